@@ -1,0 +1,1 @@
+"""The `mesocrowd` command, one module a subcommand."""

@@ -1,0 +1,25 @@
+"""The errors that mesocrowd raises on purpose. Their messages are written for the user."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class MesocrowdError(Exception):
+    """Base of all deliberate errors; commands print these without a traceback."""
+
+
+class InputError(MesocrowdError, ValueError):
+    """A file, option or config value that cannot be used."""
+
+
+class SolveError(MesocrowdError):
+    """A computation that could not reach a trustworthy result."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `choices`, or else all of them."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(str(word).lower(), by_lower, n=1)
+    if near:
+        return f"Did you mean '{by_lower[near[0]]}'?"
+    return f"Choose from: {', '.join(by_lower.values())}."

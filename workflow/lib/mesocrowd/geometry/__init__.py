@@ -1,0 +1,1 @@
+"""Crowders, their placement and the free space between them. Knows no solver."""

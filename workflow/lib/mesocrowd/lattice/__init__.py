@@ -1,0 +1,1 @@
+"""Grids, boundaries, rate tables and their matrices."""

@@ -1,0 +1,1 @@
+"""One perforated domain to its jump rates. The only user of gmsh and scikit-fem."""

@@ -1,0 +1,1 @@
+"""Solvers that move molecules: on a lattice, or among the crowders themselves."""
