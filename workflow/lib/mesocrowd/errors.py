@@ -23,3 +23,10 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     if near:
         return f"Did you mean '{by_lower[near[0]]}'?"
     return f"Choose from: {', '.join(by_lower.values())}."
+
+
+def require_positive(or_zero: bool = False, **values: float) -> None:
+    for name, value in values.items():
+        if not (0 < value < float("inf") or (or_zero and value == 0)):
+            wanted = "zero or more" if or_zero else "above zero"
+            raise InputError(f"{name} is {value}. Give a finite number, {wanted}.")

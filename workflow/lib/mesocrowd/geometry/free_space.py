@@ -44,6 +44,13 @@ class Region:
         return float(_measure(self.edges, self.loops)[:, 0].sum())
 
 
+def half_plane(direction: int, offset: float, label: int) -> list[float]:
+    """A window body that fills all beyond `offset` along +x, −x, +y or −y, in a window of order 1."""
+    middle = (1 - 2 * (direction % 2)) * (offset + 64)
+    ends = [middle, -128, middle, 128] if direction < 2 else [-128, middle, 128, middle]
+    return [*ends, 64.0, label]
+
+
 class FreeSpace:
     """What `capsules` (ax, ay, bx, by, radius, label) leave of a window.
 

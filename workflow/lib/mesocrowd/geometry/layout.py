@@ -1,11 +1,11 @@
 """A set of crowders, and which of them lie near a point.
 
-Every crowder is reduced to capsules, segments with a radius: a disc is one of length zero, and a
-polygon is its outline of radius zero plus a filled inside. Adding the tracer's radius to each
-capsule's then gives the exact excluded volume.
+Every crowder is reduced to capsules, segments with a radius: a disc or sphere is one of length
+zero, and a polygon is its outline of radius zero plus a filled inside. Adding the tracer's radius
+to each capsule's then gives the exact excluded volume.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from mesocrowd.jit import kernel
+from mesocrowd.geometry import distances
 
 AXES = "xyz"
 SIZES = {
@@ -22,8 +22,13 @@ SIZES = {
     "ellipse": ("length", "width"),
     "capsule": ("length", "radius"),
     "polygon": (),
+    "sphere": ("radius",),
 }
-NUMBERS = ("x", "y", "radius", "length", "width", "angle")
+ROUND = ("disc", "sphere", "capsule")
+NUMBERS = {
+    2: ("x", "y", "radius", "length", "width", "angle"),
+    3: ("x", "y", "z", "radius", "length", "angle", "tilt"),
+}
 ELLIPSE_SIDES = 128
 
 
@@ -35,12 +40,34 @@ class Layout:
 
     def __init__(self, columns: Mapping[str, Any]) -> None:
         shape = np.asarray(columns["shape"], dtype=str)
+        self.dimension = 3 if "z" in columns else 2
         self.columns: dict[str, np.ndarray] = {"shape": shape}
-        for name in NUMBERS:
-            values = np.asarray(columns.get(name, np.nan), dtype=float)
-            self.columns[name] = np.broadcast_to(values, shape.shape)
+        for name in NUMBERS[self.dimension]:
+            self.columns[name] = np.empty(len(shape))
+            self.columns[name][:] = columns.get(name, np.nan)
         if "wkt" in columns:
             self.columns["wkt"] = np.asarray(columns["wkt"], dtype=object)
+
+    @staticmethod
+    def empty(dimension: int) -> "Layout":
+        return Layout({name: [] for name in ("shape", *AXES[:dimension])})
+
+    @staticmethod
+    def of_polygons(polygons: Sequence[Any] | np.ndarray) -> "Layout":
+        parts = shapely.get_parts(np.asarray(polygons, dtype=object))
+        parts = parts[shapely.area(parts) > 0]
+        wkt = shapely.to_wkt(parts, rounding_precision=-1)
+        return Layout({"shape": ["polygon"] * len(parts), "wkt": wkt})
+
+    @staticmethod
+    def joined(layouts: Sequence["Layout"]) -> "Layout":
+        names = dict.fromkeys(name for layout in layouts for name in layout.columns)
+        return Layout(
+            {
+                name: np.concatenate([a.columns.get(name, [None] * len(a)) for a in layouts])
+                for name in names
+            }
+        )
 
     def __len__(self) -> int:
         return len(self.columns["shape"])
@@ -48,59 +75,77 @@ class Layout:
     def select(self, rows: Any) -> "Layout":
         return Layout({name: values[rows] for name, values in self.columns.items()})
 
+    def mapped(self, factors: Any = 1.0, shift: Any = 0.0) -> "Layout":
+        """Each point x moves to factors·x + shift. The factors differ in sign at most."""
+        factors, shift = (np.broadcast_to(a, self.dimension) for a in (factors, shift))
+        columns = dict(self.columns)
+        for axis, factor, offset in zip(AXES, factors, shift, strict=False):
+            columns[axis] = columns[axis] * factor + offset
+        for name in {"radius", "length", "width"} & set(columns):
+            columns[name] = columns[name] * abs(factors[0])
+        if factors[1] < 0:
+            columns["angle"] = -columns["angle"]
+        if "wkt" in columns:
+            moved = shapely.transform(self._polygons, lambda xy: xy * factors + shift)
+            columns["wkt"] = shapely.to_wkt(moved, rounding_precision=-1)
+        return Layout(columns)
+
+    @property
+    def _polygons(self) -> np.ndarray:
+        wkt = np.where(self.columns["shape"] == "polygon", self.columns["wkt"], np.array(None))
+        return shapely.from_wkt(wkt)
+
     @cached_property
     def _skeleton(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Capsules in the order of their crowders, each crowder's first row, and if it is filled."""
+        """Capsules in their crowders' order, each crowder's first row, and if it is filled."""
         shape = self.columns["shape"]
-        parts, owners = [np.empty((0, 5))], [np.empty(0, np.int64)]
-        for name in SIZES:
+        parts, owners = [np.empty((0, 2 * self.dimension + 1))], [np.empty(0, np.int64)]
+        filled = np.zeros(len(self), bool)
+        for name in np.unique(shape):
             rows = np.flatnonzero(shape == name)
-            if len(rows):
-                capsules, owner = _capsules(name, {k: v[rows] for k, v in self.columns.items()})
-                parts.append(capsules)
-                owners.append(rows[owner])
+            capsules, owner = _capsules(name, {k: v[rows] for k, v in self.columns.items()})
+            parts.append(capsules)
+            owners.append(rows[owner])
+            filled[rows] = name not in ROUND
         owner = np.concatenate(owners)
         order = np.argsort(owner, kind="stable")
         starts = np.searchsorted(owner[order], np.arange(len(self) + 1))
-        return np.concatenate(parts)[order], starts, (shape != "disc") & (shape != "capsule")
+        return np.concatenate(parts)[order], starts, filled
 
     @property
     def capsules(self) -> np.ndarray:
-        """Rows (ax, ay, bx, by, radius)."""
+        """Rows (a…, b…, radius)."""
         return self._skeleton[0]
 
     @cached_property
     def bounds(self) -> np.ndarray:
-        """Each crowder's bounding box, as rows (x0, y0, x1, y1)."""
-        capsules, starts, _ = self._skeleton
+        """Each crowder's bounding box, indexed by crowder, low or high, and axis."""
+        (capsules, starts, _), d = self._skeleton, self.dimension
         if not len(self):
-            return np.empty((0, 4))
-        low = np.minimum(capsules[:, :2], capsules[:, 2:4]) - capsules[:, 4:]
-        high = np.maximum(capsules[:, :2], capsules[:, 2:4]) + capsules[:, 4:]
-        first = starts[:-1]
-        return np.hstack([np.minimum.reduceat(low, first), np.maximum.reduceat(high, first)])
+            return np.empty((0, 2, d))
+        a, b, radius = capsules[:, :d], capsules[:, d:-1], capsules[:, -1:]
+        low = np.minimum.reduceat(np.minimum(a, b) - radius, starts[:-1])
+        return np.stack([low, np.maximum.reduceat(np.maximum(a, b) + radius, starts[:-1])], axis=1)
 
     @cached_property
     def _index(self) -> list[tuple[np.ndarray, cKDTree, float]]:
-        """One tree for each class of size, so that a few long crowders do not widen all searches."""
-        centres = (self.bounds[:, :2] + self.bounds[:, 2:]) / 2
-        reach = np.linalg.norm(self.bounds[:, 2:] - centres, axis=1)
+        """A tree for each class of size, so that a few long crowders do not widen all searches."""
+        centres = self.bounds.mean(axis=1)
+        reach = np.linalg.norm(self.bounds[:, 1] - centres, axis=1)
         classes = np.frexp(reach)[1] // 2
         groups = [np.flatnonzero(classes == size) for size in np.unique(classes)]
         return [(rows, cKDTree(centres[rows]), reach[rows].max()) for rows in groups]
 
-    def _scan(self, point: Any, distance: float) -> tuple[np.ndarray, np.ndarray, float]:
-        point = np.array(point, dtype=float)
-        if len(self) < 500:
-            rows = np.arange(len(self))
-        else:
-            rows = np.concatenate(
-                [
-                    group[tree.query_ball_point(point, distance + reach)]
-                    for group, tree, reach in self._index
-                ]
-            )
-        return _scan(*self._skeleton, rows, point, float(distance))
+    def _scan(self, point: Any, distance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Capsules near a point, their crowders, and a superset of the crowders that matter."""
+        point, rows = np.array(point, dtype=float), np.arange(min(len(self), 500))
+        if len(self) > 500:
+            found = [
+                group[tree.query_ball_point(point, distance + reach)]
+                for group, tree, reach in self._index
+            ]
+            rows = np.sort(np.concatenate(found))
+        return *distances.within(*self._skeleton[:2], rows, point, float(distance)), rows
 
     def near(self, point: Any, distance: float) -> "Layout":
         """The crowders whose outline comes within `distance` of a point."""
@@ -109,12 +154,33 @@ class Layout:
     def capsules_near(self, point: Any, distance: float) -> np.ndarray:
         return self.capsules[self._scan(point, distance)[0]]
 
-    def covers(self, point: Any, tracer_radius: float) -> bool:
-        """Whether a tracer at this point would touch or overlap a crowder."""
-        return self._scan(point, tracer_radius)[2] <= tracer_radius
+    def clearance(self, points: np.ndarray, reach: float) -> np.ndarray:
+        """Distances from a cluster of points to the crowders: exact from 0 up to `reach`."""
+        points = np.array(points, dtype=float, ndmin=2, order="C")
+        spread = np.sqrt(((points - points[0]) ** 2).sum(axis=1).max())
+        near, _, rows = self._scan(points[0], spread + reach)
+        capsules, starts, filled = self._skeleton
+        gaps = distances.nearest(capsules[near], points)
+        gaps[distances.enclosed(capsules, starts, rows[filled[rows]], points)] = -np.inf
+        return gaps
+
+    def field(self, axes: Sequence[np.ndarray], reach: float) -> np.ndarray:
+        """Signed distances on a tensor grid in space: exact up to `reach`."""
+        ends = np.array([axis[[0, -1]] for axis in axes])
+        radius = float(np.linalg.norm(np.diff(ends)) / 2)
+        capsules = self.capsules_near(ends.mean(axis=1), radius + reach)
+        return distances.sample(capsules, axes[0], axes[1], axes[2], float(reach))
+
+    def grain(self, point: Any, distance: float, tracer_radius: float) -> float:
+        """The radius that a grid must resolve near a point: a mean weighted by volume."""
+        capsules = self.capsules_near(point, distance + tracer_radius)
+        radius = capsules[:, 6] + tracer_radius
+        length = np.linalg.norm(capsules[:, 3:6] - capsules[:, :3], axis=1)
+        volume = np.minimum(radius**2 * (4 / 3 * radius + length), distance**3)
+        return float(volume.sum() / (volume / radius).sum()) if len(radius) else np.inf
 
     def outlines(self, tracer_radius: float = 0.0) -> np.ndarray:
-        """The inflated crowders as shapely polygons, for pictures and area fractions."""
+        """Plane crowders, inflated, as shapely polygons."""
         capsules, starts, filled = self._skeleton
         first = capsules[starts[:-1]]
         cores = shapely.linestrings(first[:, :4].reshape(-1, 2, 2))
@@ -123,7 +189,7 @@ class Layout:
                 cores[row] = shapely.from_wkt(self.columns["wkt"][row])
             else:
                 cores[row] = shapely.Polygon(capsules[starts[row] : starts[row + 1], :2])
-        return shapely.buffer(cores, first[:, 4] + tracer_radius, quad_segs=16)
+        return shapely.buffer(cores, first[:, 4] + tracer_radius, quad_segs=8)
 
 
 def _capsules(shape: str, columns: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -137,54 +203,25 @@ def _capsules(shape: str, columns: Mapping[str, np.ndarray]) -> tuple[np.ndarray
         capsules = np.column_stack([points[edge], points[edge + 1], np.zeros(len(edge))])
         return capsules, part_owner[ring_part[ring[edge]]]
 
-    centre = (columns["x"] + 1j * columns["y"])[:, None]
-    heading = np.exp(1j * np.radians(np.nan_to_num(columns["angle"])))[:, None]
-    half_length, half_width = columns["length"][:, None] / 2, columns["width"][:, None] / 2
-    if shape in ("disc", "capsule"):
-        offset = 0 if shape == "disc" else heading * half_length
-        start, end, radius = centre - offset, centre + offset, columns["radius"]
+    centre = np.column_stack([columns[axis] for axis in AXES if axis in columns])
+    if shape in ("disc", "sphere"):
+        return np.column_stack([centre, centre, columns["radius"]]), np.arange(count)
+    heading = np.exp(1j * np.radians(np.nan_to_num(columns["angle"])))
+    if shape == "capsule":
+        tilt = np.radians(np.nan_to_num(columns.get("tilt", np.zeros(count))))
+        axis = [heading.real * np.cos(tilt), heading.imag * np.cos(tilt), np.sin(tilt)]
+        offset = (np.array(axis[: centre.shape[1]]) * columns["length"] / 2).T
+        ends = [centre - offset, centre + offset, columns["radius"]]
+        return np.column_stack(ends), np.arange(count)
+
+    if shape == "rectangle":
+        unit = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
     else:
-        if shape == "rectangle":
-            unit = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
-        else:
-            step = 2 * np.pi / ELLIPSE_SIDES
-            # Vertices lie just outside the ellipse, so that the polygon has its area.
-            unit = np.exp(1j * step * np.arange(ELLIPSE_SIDES)) * np.sqrt(step / np.sin(step))
-        start = centre + heading * (half_length * unit.real + 1j * half_width * unit.imag)
-        end, radius = np.roll(start, -1, axis=1), np.zeros(start.size)
-    parts = [start.real, start.imag, end.real, end.imag, radius]
-    return np.column_stack([p.ravel() for p in parts]), np.repeat(np.arange(count), start.shape[1])
-
-
-@kernel
-def _scan(
-    capsules: np.ndarray,
-    starts: np.ndarray,
-    filled: np.ndarray,
-    rows: np.ndarray,
-    point: np.ndarray,
-    distance: float,
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Capsules within `distance`, their crowders, and the least distance (negative inside)."""
-    total = 0
-    for row in rows:
-        total += starts[row + 1] - starts[row]
-    near, owners = np.empty(total, np.int64), np.empty(total, np.int64)
-    count, least = 0, np.inf
-    for row in rows:
-        inside = False
-        for k in range(starts[row], starts[row + 1]):
-            ax, ay = capsules[k, 0] - point[0], capsules[k, 1] - point[1]
-            bx, by = capsules[k, 2] - point[0], capsules[k, 3] - point[1]
-            dx, dy = bx - ax, by - ay
-            t = min(1.0, max(0.0, -(ax * dx + ay * dy) / max(dx * dx + dy * dy, 1e-300)))
-            gap = np.sqrt((ax + t * dx) ** 2 + (ay + t * dy) ** 2) - capsules[k, 4]
-            least = min(least, gap)
-            if gap <= distance:
-                near[count], owners[count] = k, row
-                count += 1
-            if (ay > 0) != (by > 0) and (ax * by > ay * bx) == (dy > 0):
-                inside = not inside
-        if inside and filled[row]:
-            least = -np.inf
-    return near[:count], owners[:count], least
+        step = 2 * np.pi / ELLIPSE_SIDES
+        # Vertices lie just outside the ellipse, so that the polygon has its area.
+        unit = np.exp(1j * step * np.arange(ELLIPSE_SIDES)) * np.sqrt(step / np.sin(step))
+    corners = np.outer(columns["length"], unit.real) + 1j * np.outer(columns["width"], unit.imag)
+    start = (centre[:, 0] + 1j * centre[:, 1])[:, None] + heading[:, None] * corners / 2
+    end = np.roll(start, -1, axis=1)
+    parts = [start.real, start.imag, end.real, end.imag, np.zeros(start.size)]
+    return np.column_stack([p.ravel() for p in parts]), np.repeat(np.arange(count), len(unit))

@@ -47,6 +47,7 @@ def adapt(mesh: Mesh, problem: Callable[[Space], Solution]) -> tuple[Solution, n
         change -= _embedding() @ rough.fields.take(rough.space.dofs, axis=0)
         products = change.transpose(0, 2, 1) @ (fine.space.matrices @ change)
         shares = np.abs(products[:, fine.pairs[:, 0], fine.pairs[:, 1]]) / fine.allowed
+        shares *= _blindness(mesh)[:, None]
         totals = shares.sum(axis=0)
         if not np.isfinite(totals).all():
             raise SolveError("the solution is not finite")
@@ -56,6 +57,19 @@ def adapt(mesh: Mesh, problem: Callable[[Space], Solution]) -> tuple[Solution, n
         if len(mesh.cells) > MAX_CELLS:
             break
     raise SolveError(f"refinement did not converge ({totals.max():.3g} times the tolerance)")
+
+
+def _blindness(mesh: Mesh) -> np.ndarray:
+    """By how much the difference of the orders may understate each cell's error.
+
+    Flow through an opening of width w into a cell of size L has an energy of order log(L/w).
+    Raising the order from 2 to 3 recovers only log(9/4) of it, and less in a fan of slivers.
+    The power below covers what was measured at the mouths of slits down to L/w = 1000.
+    """
+    lengths, shortest = mesh.side_lengths, np.full(mesh.vertex_count, np.inf)
+    np.minimum.at(shortest, mesh.cells.ravel(), np.minimum(lengths, lengths[:, [2, 0, 1]]).ravel())
+    ratio = lengths.max(axis=1) / shortest[mesh.cells].min(axis=1)
+    return np.clip((ratio / 8) ** 0.8, 1, 50)
 
 
 def _worst(shares: np.ndarray, excess: float) -> np.ndarray:

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 DEFAULTS = {
-    "General.Terminal": 0,
     "General.NumThreads": 1,
     "Mesh.Smoothing": 0,
     "Mesh.Renumber": 0,
@@ -53,6 +52,7 @@ def serve() -> None:
         import gmsh
 
         gmsh.initialize(readConfigFiles=False, interruptible=False)
+        gmsh.option.setNumber("General.Terminal", 0)
     except Exception as error:
         reply = str(error)
     while True:

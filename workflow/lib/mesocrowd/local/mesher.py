@@ -16,7 +16,7 @@ import numpy as np
 from mesocrowd.errors import MesocrowdError, SolveError
 from mesocrowd.local import gmsh_worker
 
-PATIENCE = 20.0  # seconds, for a mesh that takes milliseconds
+PATIENCE = 10.0  # seconds, for a mesh that takes milliseconds
 
 
 class Mesher:

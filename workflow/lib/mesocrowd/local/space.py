@@ -33,6 +33,13 @@ class Element:
         pairs = np.einsum("iaq,jbq->abqij", self.slopes, self.slopes)
         tensor = np.array([pairs[0, 0], pairs[0, 1] + pairs[1, 0], pairs[1, 1]])
         self.stiffness = tensor.reshape(3 * len(POINTS), -1)
+        self.mass = np.einsum("qi,qj->qij", self.at_points, self.at_points).reshape(len(POINTS), -1)
+        self._powers = np.array([(a, b) for a in range(order + 1) for b in range(order + 1 - a)])
+        self._monomials = np.linalg.inv((self.nodes[:, None] ** self._powers).prod(axis=2))
+
+    def at(self, point: np.ndarray) -> np.ndarray:
+        """`values` at one point, at a fraction of the cost."""
+        return (point**self._powers).prod(axis=1) @ self._monomials
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """Basis functions (columns) at reference points (rows)."""
@@ -93,9 +100,18 @@ class Space:
     def side_dofs(self, cells: np.ndarray, sides: np.ndarray) -> np.ndarray:
         return self.dofs[cells[:, None], self.element.on_side[sides]]
 
-    def add_robin(self, cells: np.ndarray, sides: np.ndarray, rates: np.ndarray) -> np.ndarray:
-        """Impose −∂u/∂n = rate·u on the sides. Returns ∫ rate·φ over them, for each φ."""
-        along = self.element.along_side
+    def add_mass(self, density: np.ndarray | float) -> None:
+        """Add density·u to the operator, from its values at the quadrature points."""
+        mass = (density * self.shared.volume) @ self.element.mass
+        self.matrices += mass.reshape(self.matrices.shape)
+
+    def add_robin(self, by_label: np.ndarray) -> np.ndarray:
+        """Impose −∂u/∂n = rate·u on labelled sides. Returns ∫ rate·φ there, for each φ."""
+        return self.gather(self.add_robin_by_cell(by_label))
+
+    def add_robin_by_cell(self, by_label: np.ndarray) -> np.ndarray:
+        cells, sides = np.nonzero(np.append(by_label, 0)[self.mesh.sides] > 0)
+        along, rates = self.element.along_side, by_label[self.mesh.sides[cells, sides]]
         load = np.zeros(self.dofs.shape)
         for k in range(3):
             chosen, tangent = cells[sides == k], REFERENCE[NEXT[k]] - REFERENCE[k]
@@ -106,7 +122,7 @@ class Space:
             mass = np.einsum("cq,qi,qj->cij", weight, along, along)
             self.matrices[np.ix_(chosen, local, local)] += mass
             load[np.ix_(chosen, local)] += weight @ along
-        return self.gather(load)
+        return load
 
     def solve(self, free: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Solve in place: free rows of `values` hold right-hand sides, the rest Dirichlet data."""

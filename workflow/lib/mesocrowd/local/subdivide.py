@@ -19,9 +19,9 @@ MAX_EDGES = 2_000_000
 
 
 def subdivide(region: Region, fixed: np.ndarray, size: float, detail: float) -> Region:
-    """Edges at most `size` long. Labels with `fixed[label]` carry Dirichlet conditions.
+    """Edges at most `size` long. Labels with `fixed[label]` are openings, and are kept exactly.
 
-    Runs of edges shorter than `detail` times everything around them become a single vertex.
+    Runs of other edges shorter than `detail` times everything around them become one vertex.
     """
     region, clearance = _settle(region, fixed, size, np.inf)
     region = Region(*_collapse(region.edges, region.loops, clearance, fixed, detail))
@@ -107,7 +107,8 @@ def _plan(
                 worst, where[k] = inset / height, 0.5 + along
             adjacent = v == before[k] or u == after
             cramped |= height < HEADROOM * bulge and inset > -height and not adjacent
-        if where[k] == 0 and (cramped or chord > size):
+        lens = following[after] == k and turn != 0
+        if where[k] == 0 and (cramped or lens or chord > size):
             where[k] = 0.5
 
     if grading < np.inf:
@@ -168,17 +169,17 @@ def _collapse(
             total, room, run = 0.0, min(length[before], clearance[start]), 0
             for m in range(min(longest + n - i, left - 3, 16)):
                 k, after = first + (i + m) % n, first + (i + m + 1) % n
-                # However small an opening is, it lets the tracer out.
-                if fixed[int(edges[k, 3])] and not (
-                    fixed[int(edges[before, 3])] or fixed[int(edges[after, 3])]
-                ):
+                # However small an opening is, it lets the tracer out; and its ends stay put.
+                if fixed[int(edges[k, 3])]:
                     break
                 total, room = total + length[k], min(room, clearance[after])
-                if total < max(20 * GROWTH, detail * min(room, length[after])):
+                between = fixed[int(edges[before, 3])] and fixed[int(edges[after, 3])]
+                if total < max(20 * GROWTH, detail * min(room, length[after])) and not between:
                     run = m + 1
             end = first + (i + run) % n
+            share = 1.0 if fixed[int(edges[before, 3])] else 0.5 * (not fixed[int(edges[end, 3])])
             for axis in range(2):
-                edges[end, axis] = (edges[start, axis] + edges[end, axis]) / 2
+                edges[end, axis] = share * edges[start, axis] + (1 - share) * edges[end, axis]
             for m in range(run):
                 keep[first + (i + m) % n] = False
             i, left = i + run + 1, left - run

@@ -1,0 +1,133 @@
+"""One node's jump rate and splitting probabilities, in either dimension."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mesocrowd.errors import InputError, SolveError, require_positive
+from mesocrowd.geometry.box import DIRECTIONS
+from mesocrowd.geometry.layout import Layout
+from mesocrowd.geometry.medium import Medium
+from mesocrowd.geometry.voxels import Crowders
+from mesocrowd.local import plane_exit, space_exit
+from mesocrowd.local.result import ABSORBING, Exit, accuracy_named
+
+CONTACT = 1e-8  # a start nearer than this to a crowder, in h, counts as covered
+REMEMBERED = 50_000
+
+
+@dataclass(frozen=True)
+class NodeRates:
+    """λ_ii, and θ by direction ('xp', 'xm', …). A trapped node has zeros for all of them.
+
+    `error` estimates the relative error of λ_ii; `converged` says that it met the tolerance.
+    """
+
+    lambda_ii: float
+    theta: dict[str, float]
+    trapped: bool
+    error: float
+    converged: bool
+    retries: int
+
+
+def solve_node(
+    layout: Crowders,
+    h: float,
+    r: float,
+    *,
+    at: Sequence[float] | None = None,
+    gamma0: float = 1.0,
+    accuracy: str = "default",
+) -> NodeRates:
+    """The rates out of a node at `at` (the origin by default), for a tracer of radius r."""
+    require_positive(h=h, gamma0=gamma0)
+    require_positive(r=r, or_zero=True)
+    node = np.zeros(layout.dimension) if at is None else np.array(at, dtype=float)
+    if not len(layout) and len(node) in (2, 3):
+        layout = Layout.empty(len(node))
+    if node.shape != (layout.dimension,) or not np.isfinite(node).all():
+        raise InputError(f"The layout is {layout.dimension}D: give the node that many numbers.")
+    solver = ExitSolver(Medium((layout,), (0.0,), r), h, accuracy)
+    if not solver.free(node[None])[0]:
+        raise InputError(
+            f"The node at ({', '.join(f'{x:g}' for x in node)}) is covered by a crowder inflated "
+            f"by r = {r:g}. Move the node, or use `mesocrowd rates`, which treats covered nodes."
+        )
+    result = solver.solve(node)
+    theta = dict(zip(DIRECTIONS, result.theta.tolist(), strict=False))
+    rate = result.rate * gamma0 / h**2
+    return NodeRates(rate, theta, result.trapped, result.error, result.converged, result.retries)
+
+
+class ExitSolver:
+    """Solves the local domains of one medium, each distinct one once."""
+
+    def __init__(self, medium: Medium, h: float, accuracy: str) -> None:
+        self.medium, self.h, self.accuracy = medium, h, accuracy_named(accuracy)
+        self._reactivities = np.minimum(np.array(medium.reactivities) * h, ABSORBING)
+        self._solved: dict[bytes, Exit] = {}
+
+    def free(self, points: np.ndarray) -> np.ndarray:
+        return self.medium.clearance(points, 2 * CONTACT * self.h) > CONTACT * self.h
+
+    def solve(
+        self, node: np.ndarray, walls: np.ndarray | None = None, start: np.ndarray | None = None
+    ) -> Exit:
+        """`walls` holds the reactivity, in 1/h, of each wall through the node, and else NaN.
+
+        `start` is a free point, relative to the node and in units of h.
+        """
+        d = len(node)
+        walls = np.full(2 * d, np.nan) if walls is None else walls
+        start = np.zeros(d) if start is None else start
+        described = all(isinstance(solid, Layout) for solid in self.medium.solids)
+        capsules = self.medium.capsules(node, self.h, self.h) if described else node[None]
+        empty = not len(capsules) if described else self.medium.grain(node, self.h) == np.inf
+        if empty and not (np.nan_to_num(walls).any() or start.any()):
+            # A reflecting wall mirrors the jump that would cross it.
+            inner = np.isnan(walls)
+            return Exit(2.0 * d, inner * (2 - inner[np.arange(2 * d) ^ 1]) / (2 * d))
+
+        capsules = capsules[np.lexsort(capsules.T)]
+        key = hashlib.sha256(capsules.tobytes() + walls.tobytes() + start.tobytes()).digest()
+        if key not in self._solved:
+            if len(self._solved) > REMEMBERED:
+                self._solved.clear()
+            problem = self._reactivities, walls, start, self.accuracy
+            try:
+                if d == 2:
+                    self._solved[key] = plane_exit.solve_exit(capsules, *problem)
+                else:
+                    self._solved[key] = space_exit.solve_exit(self.medium, node, self.h, *problem)
+            except SolveError as error:
+                raise failure(self.medium, node, self.h, self.h, error) from None
+        return self._solved[key]
+
+
+def failure(
+    medium: Medium, node: np.ndarray, h: float, reach: float, error: SolveError
+) -> SolveError:
+    """Save the crowders round a failed solve, and say where they are."""
+    import pandas as pd
+
+    place = " ".join(repr(float(x)) for x in node)
+    message = f"The local solve at ({place}) failed: {error}."
+    layouts = [solid for solid in medium.solids if isinstance(solid, Layout)]
+    if not layouts:
+        return SolveError(message)
+    near = Layout.joined([a.near(node, reach + medium.tracer_radius) for a in layouts])
+    text = pd.DataFrame(near.columns).to_csv(index=False)
+    folder = Path(os.environ.get("MESOCROWD_FAILURES", tempfile.gettempdir()))
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / f"failed-{hashlib.sha256(text.encode()).hexdigest()[:12]}.csv"
+    path.write_text(text)
+    return SolveError(
+        f"{message} Its crowders are saved in {path}. Please report it with that file:\n"
+        f"    mesocrowd node {path} --h {h!r} --r {medium.tracer_radius!r} --at {place}"
+    )

@@ -1,0 +1,54 @@
+"""What a local solve is asked, and what it answers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mesocrowd.errors import InputError, suggestion
+
+ABSORBING = 1e8  # the reactivity, in 1/h, that stands for perfect absorption
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Bounds on the estimated error: relative for the exit time, absolute for each θ."""
+
+    time: float
+    theta: float
+    detail: float  # boundary features below this share of their surroundings are dropped
+
+
+ACCURACIES = {"default": Accuracy(0.01, 0.005, 0.02), "fine": Accuracy(0.0008, 0.0008, 0.002)}
+
+
+def accuracy_named(name: str) -> Accuracy:
+    if name not in ACCURACIES:
+        raise InputError(f"There is no accuracy '{name}'. {suggestion(name, ACCURACIES)}")
+    return ACCURACIES[name]
+
+
+@dataclass(frozen=True)
+class Exit:
+    """The first exit from the unit ball with γ₀ = 1. A trapped start has rate 0 and all θ = 0."""
+
+    rate: float
+    theta: np.ndarray  # by `DIRECTIONS`
+    loss: float = 0.0  # the probability of absorption on the way
+    error: float = 0.0  # the estimated relative error of `rate`
+    retries: int = 0
+    converged: bool = True
+
+    @property
+    def trapped(self) -> bool:
+        return self.rate == 0
+
+    @staticmethod
+    def none(dimension: int) -> "Exit":
+        return Exit(0.0, np.zeros(2 * dimension))
+
+    @staticmethod
+    def of(time: float, theta: np.ndarray, loss: float, error: float) -> "Exit":
+        """Discretisation can leave a tiny probability slightly below zero."""
+        shares = np.append(theta, loss).clip(0)
+        shares = shares / shares.sum() + 0.0
+        return Exit(float(1 / time), shares[:-1], float(shares[-1]), float(error))
