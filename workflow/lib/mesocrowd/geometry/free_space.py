@@ -4,7 +4,7 @@ Lengths are in units of the window, so of order 1. Each crowder is grown by its 
 That closes passages at points of contact, and leaves no two outlines coincident or tangent.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,11 +22,13 @@ class Region:
     """Closed loops of edges with free space on their left; loop 0 is the outer one.
 
     Row k of `edges` is (x, y, turn, label): an arc from (x, y) to the start of the loop's next
-    edge, turning left by `turn`. Loop j holds rows `loops[j]:loops[j + 1]`.
+    edge, turning left by `turn`. Loop j holds rows `loops[j]:loops[j + 1]`. Each row of `twins`
+    names two edges that are one line seen from its two sides.
     """
 
     edges: np.ndarray
     loops: np.ndarray
+    twins: np.ndarray = field(default_factory=lambda: np.empty((0, 2), np.int64))
 
     @property
     def following(self) -> np.ndarray:

@@ -15,7 +15,7 @@ from mesocrowd.errors import SolveError
 from mesocrowd.local.mesh import Mesh
 from mesocrowd.local.space import Discretisation, Space, element
 
-MAX_CELLS = 1_500_000
+MAX_CELLS = 120_000  # about 1 GB; a larger first mesh may still grow fourfold
 MAX_PASSES = 40
 
 
@@ -40,6 +40,7 @@ def _embedding() -> np.ndarray:
 
 def adapt(mesh: Mesh, problem: Callable[[Space], Solution]) -> tuple[Solution, np.ndarray]:
     """The converged cubic solution, and the error estimate of each quantity."""
+    most = max(MAX_CELLS, 4 * len(mesh.cells))
     for _ in range(MAX_PASSES):
         shared = Discretisation(mesh)
         rough, fine = problem(Space(shared, 2)), problem(Space(shared, 3))
@@ -54,7 +55,7 @@ def adapt(mesh: Mesh, problem: Callable[[Space], Solution]) -> tuple[Solution, n
         if totals.max() <= 1:
             return fine, totals * fine.allowed
         mesh = mesh.refined(_worst(shares[:, totals > 1].max(axis=1), totals.max()))
-        if len(mesh.cells) > MAX_CELLS:
+        if len(mesh.cells) > most:
             break
     raise SolveError(f"refinement did not converge ({totals.max():.3g} times the tolerance)")
 
@@ -63,13 +64,12 @@ def _blindness(mesh: Mesh) -> np.ndarray:
     """By how much the difference of the orders may understate each cell's error.
 
     Flow through an opening of width w into a cell of size L has an energy of order log(L/w).
-    Raising the order from 2 to 3 recovers only log(9/4) of it, and less in a fan of slivers.
-    The power below covers what was measured at the mouths of slits down to L/w = 1000.
+    Raising the order from 2 to 3 recovers only log(9/4) of it.
     """
     lengths, shortest = mesh.side_lengths, np.full(mesh.vertex_count, np.inf)
     np.minimum.at(shortest, mesh.cells.ravel(), np.minimum(lengths, lengths[:, [2, 0, 1]]).ravel())
     ratio = lengths.max(axis=1) / shortest[mesh.cells].min(axis=1)
-    return np.clip((ratio / 8) ** 0.8, 1, 50)
+    return np.maximum(1, np.log(ratio / 5) / np.log(9 / 4))
 
 
 def _worst(shares: np.ndarray, excess: float) -> np.ndarray:

@@ -66,8 +66,8 @@ class CutCells:
         for axis in (1, 2, 3):
             depths = (depths[layers(axis, slice(1, None))] + depths[layers(axis, slice(-1))]) / 2
         rate, depth = reactivities[depths.argmin(axis=0)], depths.min(axis=0)
-        # The cell's value lies at its centre, `depth` from the surface, or behind it.
-        return surface * rate / np.maximum(1 + rate * depth, 1 / (1 + rate * 1e2 * self.widths[0].max()) + 0.02 * rate * self.widths[0].max())
+        # A cell's value belongs to its centre; one behind the surface is moved just before it.
+        return surface * rate / (1 + rate * np.maximum(depth, 0.02 * self.widths[0].max()))
 
 
 def solve(

@@ -17,6 +17,7 @@ from mesocrowd.local.subdivide import split
 
 REFERENCE = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
 NEXT = [1, 2, 0]
+TINY = 0.003
 PROBES = 0.03 + 0.91 * np.concatenate([REFERENCE, (REFERENCE + REFERENCE[NEXT]) / 2])
 
 
@@ -79,6 +80,10 @@ class Mesh:
 
 def mesh_region(region: Region, options: dict[str, float]) -> Mesh:
     """Mesh a subdivided region with the given gmsh options, and check the result."""
+    # Tiny edges among large cells give fans of slivers, which no refinement repairs.
+    chords = region.edges[region.following, :2] - region.edges[:, :2]
+    if (chords**2).sum(axis=1).min() < TINY**2:
+        options = options | {"Mesh.MeshSizeExtendFromBoundary": 1}
     for _ in range(12):
         mesh, boundary_edge = _triangulate(region, options)
         maps = mesh.maps(PROBES)
@@ -89,6 +94,7 @@ def mesh_region(region: Region, options: dict[str, float]) -> Mesh:
         # An arc bulges across its own triangle: shorter arcs bulge less.
         where = np.zeros(len(region.edges) + 1)
         where[boundary_edge[folded]] = 0.5
+        where[:-1] *= region.edges[:, 2] != 0
         if not where[:-1].any():
             break
         region = split(region, where[:-1])

@@ -29,7 +29,7 @@ class Element:
         )
         self.at_points = self.values(POINTS)
         self.along_side = self.values(np.outer(LINE_POINTS, [1, 0]))[:, self.on_side[0]]
-        self.slopes = np.array([self._element.lbasis(POINTS.T, i)[1] for i in self._index])
+        self.slopes = self.gradients(POINTS)
         pairs = np.einsum("iaq,jbq->abqij", self.slopes, self.slopes)
         tensor = np.array([pairs[0, 0], pairs[0, 1] + pairs[1, 0], pairs[1, 1]])
         self.stiffness = tensor.reshape(3 * len(POINTS), -1)
@@ -40,6 +40,10 @@ class Element:
     def at(self, point: np.ndarray) -> np.ndarray:
         """`values` at one point, at a fraction of the cost."""
         return (point**self._powers).prod(axis=1) @ self._monomials
+
+    def gradients(self, points: np.ndarray) -> np.ndarray:
+        """Indexed by basis function, reference axis and point."""
+        return np.array([self._element.lbasis(points.T, i)[1] for i in self._index])
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """Basis functions (columns) at reference points (rows)."""
@@ -99,6 +103,30 @@ class Space:
 
     def side_dofs(self, cells: np.ndarray, sides: np.ndarray) -> np.ndarray:
         return self.dofs[cells[:, None], self.element.on_side[sides]]
+
+    def gradient_energy(self, field: np.ndarray, mass: float) -> float:
+        """∫|∇u|², once `add_mass` has added a constant `mass`."""
+        u = field[self.dofs]
+        whole = np.vdot(u, self.matrices @ u[:, :, None])
+        return float(whole - mass * np.vdot(self.shared.volume, (u @ self.element.at_points.T) ** 2))
+
+    def slopes(self) -> np.ndarray:
+        """∫ ∂φ/∂x and ∫ ∂φ/∂y over each cell, for its basis functions φ."""
+        xs, xt, ys, yt = np.moveaxis(self.shared.maps[:, :, 2:] * WEIGHTS[:, None], 2, 0)
+        by_s, by_t = self.element.slopes.transpose(1, 2, 0)
+        return np.stack([yt @ by_s - ys @ by_t, xs @ by_t - xt @ by_s], axis=2)
+
+    def outflow(self, cells: np.ndarray, sides: np.ndarray, fields: np.ndarray) -> np.ndarray:
+        """−∫ ∂u/∂n over the given sides (rows), for each field (columns)."""
+        flows = np.empty((len(cells), fields.shape[1]))
+        for k in range(3):
+            chosen, (ds, dt) = cells[sides == k], REFERENCE[NEXT[k]] - REFERENCE[k]
+            points = REFERENCE[k] + np.outer(LINE_POINTS, [ds, dt])
+            tensor, _ = curved.metric(self.mesh.maps(points, chosen), LINE_WEIGHTS)
+            normal = np.stack([tensor[:, a] * dt - tensor[:, a + 1] * ds for a in (0, 1)], axis=1)
+            weights = np.einsum("caq,iaq->ci", normal, self.element.gradients(points))
+            flows[sides == k] = -np.einsum("ci,cik->ck", weights, fields[self.dofs[chosen]])
+        return flows
 
     def add_mass(self, density: np.ndarray | float) -> None:
         """Add density·u to the operator, from its values at the quadrature points."""

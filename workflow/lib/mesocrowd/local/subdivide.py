@@ -24,14 +24,22 @@ def subdivide(region: Region, fixed: np.ndarray, size: float, detail: float) -> 
     Runs of other edges shorter than `detail` times everything around them become one vertex.
     """
     region, clearance = _settle(region, fixed, size, np.inf)
-    region = Region(*_collapse(region.edges, region.loops, clearance, fixed, detail))
+    edges, loops, kept = _collapse(region.edges, region.loops, clearance, fixed, detail)
+    region = Region(edges, loops, (np.cumsum(kept) - 1)[region.twins])
     return _settle(region, fixed, size, GRADING)[0]
 
 
 def split(region: Region, where: np.ndarray) -> Region:
-    """Split edge k at the fraction `where[k]` of its length, unless that is 0."""
-    edges = _split(region.edges, region.following, where)
-    return Region(edges, region.loops + np.concatenate([[0], np.cumsum(where > 0)])[region.loops])
+    """Split edge k at the fraction `where[k]` of its length, unless that is 0; its twin too."""
+    twins = region.twins
+    if len(twins):
+        for one, other in (twins.T, twins.T[::-1]):
+            where[other] = np.where(where[one] > 0, 1 - where[one], where[other])
+    moved = np.concatenate([[0], np.cumsum(1 + (where > 0))])
+    if len(twins):
+        halved, twins = where[twins[:, 0]] > 0, moved[twins]
+        twins = np.concatenate([twins + np.outer(halved, [0, 1]), twins[halved] + [1, 0]])
+    return Region(_split(region.edges, region.following, where), moved[region.loops], twins)
 
 
 def _settle(
@@ -150,7 +158,7 @@ def _split(edges: np.ndarray, following: np.ndarray, where: np.ndarray) -> np.nd
 @kernel
 def _collapse(
     edges: np.ndarray, loops: np.ndarray, clearance: np.ndarray, fixed: np.ndarray, detail: float
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     edges = edges.copy()
     keep, length = np.ones(len(edges), np.bool_), np.empty(len(edges))
     kept = np.zeros(len(loops), np.int64)
@@ -189,4 +197,4 @@ def _collapse(
                     edges[count, column] = edges[k, column]
                 count += 1
         kept[j + 1] = count
-    return edges[:count], kept
+    return edges[:count], kept, keep
