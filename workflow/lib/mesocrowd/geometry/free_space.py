@@ -14,6 +14,7 @@ from mesocrowd.geometry.exposure import exposed_edges
 from mesocrowd.jit import kernel
 
 GROWTH = 1.5e-9
+SPECK = 1e-5  # a lone crowder smaller than this changes a rate by under 1e-9
 GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -85,7 +86,8 @@ class FreeSpace:
         self._measures = _measure(self._edges, self._loops)
         self._outer = np.flatnonzero(self._measures[:, 0] > 0)
         self._outer = self._outer[np.argsort(self._measures[self._outer, 0], kind="stable")]
-        holes = np.flatnonzero(self._measures[:, 0] < 0)
+        spans = (self._measures[:, 3:] - self._measures[:, 1:3]).max(axis=1)
+        holes = np.flatnonzero((self._measures[:, 0] < 0) & (spans > SPECK))
         self._parent = np.full(len(self._measures), -1)
         self._parent[holes] = self._enclosing(self._edges[self._loops[holes], :2])
 

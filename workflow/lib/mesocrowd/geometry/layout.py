@@ -35,8 +35,13 @@ ELLIPSE_SIDES = 128
 class Layout:
     """Crowders before inflation by the tracer's radius, as the columns of a layout table.
 
-    The constructor trusts its input; `read_layout` and `make_layout` check it first.
+    The constructor trusts its input; `read_layout` checks it first.
     """
+
+    # Set by `read_layout`: how the file was understood, and the corners of an image.
+    notes: tuple[str, ...] = ()
+    y_down = False
+    extent: np.ndarray | None = None
 
     def __init__(self, columns: Mapping[str, Any]) -> None:
         shape = np.asarray(columns["shape"], dtype=str)

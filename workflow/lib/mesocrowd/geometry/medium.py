@@ -39,12 +39,22 @@ class Medium:
         gamma0: float = 1.0,
     ) -> "Medium":
         """Crowders repeat along periodic axes, to `margin` beyond the walls."""
+        margin, reach = margin + tracer_radius, margin / 6 + tracer_radius
         crowders = _fitted(crowders, box, "layout")
-        solids: list[Any] = [_tiled(crowders, box, margin + tracer_radius)]
+        solids: list[Any] = [
+            crowders.within(box, margin, reach)
+            if isinstance(crowders, VoxelMask)
+            else _tiled(crowders, box, margin)
+        ]
         if outline is not None:
             if any(box.periodic):
                 raise InputError("An outline cannot repeat. Use walls that are not periodic.")
-            solids.append(_outside(_fitted(outline, box, "outline"), box, margin + tracer_radius))
+            outline = _fitted(outline, box, "outline")
+            solids.append(
+                Outside(outline.within(box, margin, reach))
+                if isinstance(outline, VoxelMask)
+                else _outside(outline, box, margin)
+            )
         box = replace(box, reactivities=tuple(rate / gamma0 for rate in box.reactivities))
         scaled = tuple(rate / gamma0 for rate in reactivities[: len(solids)])
         return Medium(tuple(solids), scaled, tracer_radius, box)
@@ -87,12 +97,17 @@ def _fitted(crowders: Crowders, box: Box, name: str) -> Crowders:
             f"The {name} is {crowders.dimension}D but the box is {box.dimension}D. "
             f"Give the box {2 * crowders.dimension} numbers."
         )
-    if not reaching_into(crowders, box).any():
-        low, high = crowders.bounds[:, 0].min(axis=0), crowders.bounds[:, 1].max(axis=0)
+    spanned = [crowders.bounds[:, 0].min(axis=0), crowders.bounds[:, 1].max(axis=0)]
+    low, high = spanned if crowders.extent is None else crowders.extent
+    misses = not ((low < box.high) & (high > box.low)).all()
+    # Nothing is known of what lies outside an image.
+    slack = 0.005 * (high - low) if crowders.extent is not None else np.inf
+    if misses or ((box.low < low - slack) | (box.high > high + slack)).any():
         extent = " ".join(f"{a:.6g} {b:.6g}" for a, b in zip(low, high, strict=True))
         raise InputError(
-            f"The box ({' '.join(f'{x:g}' for x in box.limits)}) misses the {name}, which spans "
-            f"{extent}. Check the box, its units and the pixel size."
+            f"The box ({' '.join(f'{x:g}' for x in box.limits)}) "
+            f"{'misses' if misses else 'reaches beyond'} the {name}, which spans {extent}. "
+            "Check the box, its units and the pixel size."
         )
     return crowders
 
@@ -108,16 +123,14 @@ def in_period(layout: Layout, box: Box) -> np.ndarray:
     return (between | ~np.array(box.periodic)).all(axis=1)
 
 
-def _tiled(crowders: Crowders, box: Box, margin: float) -> Crowders:
+def _tiled(crowders: Layout, box: Box, margin: float) -> Layout:
     if not (any(box.periodic) and len(crowders)):
-        return crowders
-    if isinstance(crowders, VoxelMask):
-        for axis in np.flatnonzero(box.periodic):
-            crowders = crowders.repeated(axis, box.low[axis], box.high[axis])
         return crowders
 
     # A polygon wider than the period would land on itself: it is cut to the box instead.
+    # So are a mask's objects, which the image has cut already.
     wide = ((np.diff(crowders.bounds, axis=1)[:, 0] > box.size) & box.periodic).any(axis=1)
+    wide |= crowders.extent is not None
     wide &= crowders.columns["shape"] == "polygon"
     period = crowders.select(in_period(crowders, box) & ~wide)
     if wide.any():
@@ -135,10 +148,10 @@ def _tiled(crowders: Crowders, box: Box, margin: float) -> Crowders:
     return Layout.joined(images)
 
 
-def _outside(outline: Crowders, box: Box, margin: float) -> Any:
+def _outside(outline: Layout, box: Box, margin: float) -> Layout | Outside:
     if not len(outline):
         raise InputError("The outline is empty. Check its file and which value is the object.")
-    if isinstance(outline, VoxelMask) or box.dimension == 3:
+    if box.dimension == 3:
         if len(outline) > 1:
             raise InputError("An outline in 3D is one sphere, one capsule or a mask.")
         return Outside(outline)

@@ -1,70 +1,113 @@
 """Obstacles in space that are given by a mask, and the outside of a cell."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import cKDTree
 
+from mesocrowd.errors import InputError
+from mesocrowd.geometry import masks
+from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import Layout
 
+MAX_VOXELS = 400**3  # in the box and its margin
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(eq=False)
 class VoxelMask:
-    """Signed distances to an obstacle's surface, at voxel centres, indexed by x, y and z.
+    """`solid` is indexed by x, y and z; voxel k spans k to k + 1 times `spacing`."""
 
-    Beyond the mask its outermost voxels continue, or it repeats along the axes in `periods`.
-    """
-
-    distance: np.ndarray
+    solid: np.ndarray
     spacing: np.ndarray
-    corner: np.ndarray
-    periods: tuple[tuple[int, float, float], ...] = ()
+    notes: tuple[str, ...] = ()
+    y_down: bool = False
     dimension = 3
 
     def __len__(self) -> int:
-        return int(self.distance.min() < 0)
+        return int(self.solid.any())
+
+    @property
+    def extent(self) -> np.ndarray:
+        return np.array([np.zeros(3), self.spacing * self.solid.shape])
 
     @property
     def bounds(self) -> np.ndarray:
-        return np.array([[self.corner, self.corner + self.spacing * self.distance.shape]])
+        return self.extent[None]
 
-    def repeated(self, axis: int, low: float, high: float) -> "VoxelMask":
-        return replace(self, periods=(*self.periods, (axis, low, high - low)))
+    def within(self, box: Box, margin: float, reach: float) -> "DistanceField":
+        """Distances up to `reach`, in and round a box. Beyond the mask its last voxels go on."""
+        first = np.floor((np.array(box.low) - margin) / self.spacing).astype(int) - 4
+        last = np.ceil((np.array(box.high) + margin) / self.spacing).astype(int) + 4
+        if (last - first).prod(dtype=float) > MAX_VOXELS:
+            raise InputError(
+                f"The box and its margin hold {(last - first).prod(dtype=float):.2g} voxels of the "
+                f"mask, and the limit is {MAX_VOXELS:.2g}. Choose a smaller box, or bin the mask."
+            )
+        indices = []
+        for axis, spacing in enumerate(self.spacing):
+            x = (np.arange(first[axis], last[axis]) + 0.5) * spacing
+            if box.periodic[axis]:
+                x = box.low[axis] + (x - box.low[axis]) % box.size[axis]
+            indices.append((x // spacing).astype(int).clip(0, self.solid.shape[axis] - 1))
+        return DistanceField(self.solid[np.ix_(*indices)], self.spacing, first, reach)
+
+
+class DistanceField:
+    """Signed distances to a mask's sub-voxel surface, interpolated between voxel centres."""
+
+    dimension = 3
+
+    def __init__(
+        self, solid: np.ndarray, spacing: np.ndarray, first: np.ndarray, reach: float
+    ) -> None:
+        self._spacing, self._first, self._solid = spacing, first, solid
+        values, crossings, area = masks.level(solid), [], 0.0
+        for axis in range(3):
+            below = np.array(np.nonzero(np.diff(solid, axis=axis)))
+            step = (np.arange(3) == axis)[:, None]
+            a, b = values[tuple(below)], values[tuple(below + step)]
+            crossings.append((below + step * a / (a - b)).T * spacing)
+            area += below.shape[1] * spacing.prod() / spacing[axis] / 1.5
+        self._radius = 3 * solid.sum() * spacing.prod() / area if area else np.inf
+        self._surface, reach = cKDTree(np.concatenate(crossings)), reach + 3 * spacing.max()
+        plane = np.indices((1, *solid.shape[1:])).reshape(3, -1).T
+        for i in range(len(solid)):
+            gaps = self._surface.query((plane + np.array([i, 0, 0])) * spacing, 1, 0, 2, reach)[0]
+            values[i] = np.where(solid[i], -1, 1) * gaps.clip(max=reach).reshape(solid.shape[1:])
+        self._distance = values
 
     def _index(self, axis: int, position: np.ndarray) -> np.ndarray:
-        for repeated, low, period in self.periods:
-            if repeated == axis:
-                position = low + (position - low) % period
-        index = (position - self.corner[axis]) / self.spacing[axis] - 0.5
-        return index.clip(0, self.distance.shape[axis] - 1)
+        index = position / self._spacing[axis] - 0.5 - self._first[axis]
+        return index.clip(0, self._distance.shape[axis] - 1)
 
     def clearance(self, points: np.ndarray, reach: float) -> np.ndarray:
         index = [self._index(axis, x) for axis, x in enumerate(np.atleast_2d(points).T)]
-        return ndimage.map_coordinates(self.distance, index, order=1, mode="nearest", output=float)
+        return ndimage.map_coordinates(self._distance, index, order=1, mode="nearest", output=float)
 
     def field(self, axes: Sequence[np.ndarray], reach: float) -> np.ndarray:
-        values = self.distance
-        for axis, position in enumerate(axes):
-            index = self._index(axis, position)
-            share = (index % 1).reshape(-1, *[1] * (2 - axis))
+        indices = [self._index(axis, position) for axis, position in enumerate(axes)]
+        values = self._distance[tuple(slice(int(k[0]), int(k[-1]) + 2) for k in indices)]
+        for axis, index in enumerate(indices):
+            index, share = index - int(index[0]), (index % 1).reshape(-1, *[1] * (2 - axis))
             below, above = (values.take(f(index).astype(int), axis) for f in (np.floor, np.ceil))
             values = below + share * (above - below)
-        return values
+        return np.ascontiguousarray(values)
 
     def grain(self, point: Any, distance: float, tracer_radius: float) -> float:
-        """A wall one voxel thick must stay closed, wherever one might be."""
-        if self.clearance(np.array([point]), np.inf)[0] > distance + tracer_radius:
-            return np.inf
-        return 2 * float(self.spacing.min()) + tracer_radius
+        """The radius of spheres with the mask's ratio of volume to surface, if any is near."""
+        local = (np.divide(point, self._spacing) - 0.5 - self._first) * self._spacing
+        near = self._surface.query(local)[0] < distance + tracer_radius + self._spacing.max()
+        return self._radius + tracer_radius if near else np.inf
 
 
 @dataclass(frozen=True, eq=False)
 class Outside:
-    """All of space but one sphere, or but a mask's object."""
+    """All of space but one sphere or capsule, or but a mask's object."""
 
-    inside: Layout | VoxelMask
+    inside: Layout | DistanceField
     dimension = 3
 
     def clearance(self, points: np.ndarray, reach: float) -> np.ndarray:
@@ -74,8 +117,10 @@ class Outside:
         return -self.inside.field(axes, reach)
 
     def grain(self, point: Any, distance: float, tracer_radius: float) -> float:
-        depth = -self.inside.clearance(np.array([point]), distance)[0]
-        return np.inf if depth > distance + tracer_radius else 2 * distance
+        if isinstance(self.inside, DistanceField):
+            return self.inside.grain(point, distance, tracer_radius)
+        deep = -self.inside.clearance(np.array([point]), 0)[0] > distance + tracer_radius
+        return np.inf if deep else float(self.inside.columns["radius"][0])
 
 
 Crowders = Layout | VoxelMask

@@ -6,14 +6,15 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mesocrowd.errors import InputError, SolveError, require_positive
-from mesocrowd.geometry.box import DIRECTIONS
+from mesocrowd.geometry.box import DIRECTIONS, Box
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.geometry.voxels import Crowders
+from mesocrowd.geometry.voxels import Crowders, VoxelMask
 from mesocrowd.local import plane_exit, space_exit
 from mesocrowd.local.result import ABSORBING, Exit, accuracy_named
 
@@ -53,7 +54,11 @@ def solve_node(
         layout = Layout.empty(len(node))
     if node.shape != (layout.dimension,) or not np.isfinite(node).all():
         raise InputError(f"The layout is {layout.dimension}D: give the node that many numbers.")
-    solver = ExitSolver(Medium((layout,), (0.0,), r), h, accuracy)
+    solid: Any = layout
+    if isinstance(layout, VoxelMask):
+        around = Box.of(np.add.outer(node, [-h, h]).ravel().tolist())
+        solid = layout.within(around, r + h / 4, r + h / 2)
+    solver = ExitSolver(Medium((solid,), (0.0,), r), h, accuracy)
     if not solver.free(node[None])[0]:
         raise InputError(
             f"The node at ({', '.join(f'{x:g}' for x in node)}) is covered by a crowder inflated "

@@ -1,6 +1,6 @@
 """What a local solve is asked, and what it answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,6 +41,10 @@ class Exit:
     @property
     def trapped(self) -> bool:
         return self.rate == 0
+
+    def from_centre(self, start: np.ndarray) -> "Exit":
+        """Undo the head start of a point off the centre: 1 − |start|² of the time, if all is free."""
+        return replace(self, rate=self.rate * float(1 - start @ start))
 
     @staticmethod
     def none(dimension: int) -> "Exit":

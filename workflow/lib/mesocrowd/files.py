@@ -1,0 +1,76 @@
+"""Reading text however it was saved, and writing files whole or not at all."""
+
+import codecs
+import contextlib
+import hashlib
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+
+from mesocrowd.errors import InputError, MesocrowdError
+
+PathLike = str | os.PathLike[str]
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def existing(path: PathLike, most_bytes: float = float("inf")) -> Path:
+    path = Path(path)
+    if not path.is_file():
+        problem = "is a folder" if path.is_dir() else "does not exist"
+        raise InputError(f"{path} {problem}. Give the path of a file.")
+    if path.stat().st_size > most_bytes:
+        raise InputError(
+            f"{path} has {path.stat().st_size / 1e9:.1f} GB, and the limit for its kind is "
+            f"{most_bytes / 1e9:g} GB. Crop it to the region that you need."
+        )
+    return path
+
+
+def read_text(path: Path) -> str:
+    data = path.read_bytes()
+    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and data[:64].count(0) > min(len(data), 64) / 3:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # Numbers and keywords are ASCII, so the choice of code page can affect labels alone.
+        text = data.decode("cp1252", errors="replace")
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as CSV, or correct its extension.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def sha256(path: PathLike) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@contextlib.contextmanager
+def whole(path: PathLike, drafts: Path | None = None) -> Iterator[Path]:
+    """A draft to write to, which takes the place of `path` only if the block succeeds."""
+    path = Path(path)
+    draft = (drafts or path.parent) / f".{secrets.token_hex(6)}.{path.name}"
+    try:
+        for folder in {path.parent, draft.parent}:
+            folder.mkdir(parents=True, exist_ok=True)
+        yield draft
+        with open(draft, "rb") as file:
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else error
+        raise MesocrowdError(
+            f"Could not write {path}: {reason}. Nothing half-written was kept. Free some space "
+            "or choose another place, then run the same command again."
+        ) from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
