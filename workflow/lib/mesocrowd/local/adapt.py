@@ -69,7 +69,7 @@ def _blindness(mesh: Mesh) -> np.ndarray:
     lengths, shortest = mesh.side_lengths, np.full(mesh.vertex_count, np.inf)
     np.minimum.at(shortest, mesh.cells.ravel(), np.minimum(lengths, lengths[:, [2, 0, 1]]).ravel())
     ratio = lengths.max(axis=1) / shortest[mesh.cells].min(axis=1)
-    return np.maximum(1, np.log(ratio / 5) / np.log(9 / 4))
+    return np.maximum(1, np.log(ratio / 4) / np.log(9 / 4))
 
 
 def _worst(shares: np.ndarray, excess: float) -> np.ndarray:

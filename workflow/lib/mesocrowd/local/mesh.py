@@ -80,20 +80,23 @@ class Mesh:
 
 def mesh_region(region: Region, options: dict[str, float]) -> Mesh:
     """Mesh a subdivided region with the given gmsh options, and check the result."""
-    # Tiny edges among large cells give fans of slivers, which no refinement repairs.
-    chords = region.edges[region.following, :2] - region.edges[:, :2]
-    if (chords**2).sum(axis=1).min() < TINY**2:
+    # Ungraded, the mouth of a slit becomes a fan of slivers, which no refinement repairs.
+    if _has_sharp_mouth(region):
         options = options | {"Mesh.MeshSizeExtendFromBoundary": 1}
     for _ in range(12):
-        mesh, boundary_edge = _triangulate(region, options)
-        maps = mesh.maps(PROBES)
-        det = maps[..., 2] * maps[..., 5] - maps[..., 3] * maps[..., 4]
-        folded = ~(det.min(axis=1) > 0)
-        if not folded.any():
-            return mesh
+        points, cells = _triangulate(region, options)
+        for flips_left in (2, 1, 0):
+            mesh, edge = _curve(region, points, cells)
+            maps = mesh.maps(PROBES)
+            det = maps[..., 2] * maps[..., 5] - maps[..., 3] * maps[..., 4]
+            folded = np.flatnonzero(~(det.min(axis=1) > 0))
+            if not len(folded):
+                return mesh
+            if not (flips_left and _flip(points, mesh, folded, det[folded, :3].argmin(axis=1))):
+                break
         # An arc bulges across its own triangle: shorter arcs bulge less.
         where = np.zeros(len(region.edges) + 1)
-        where[boundary_edge[folded]] = 0.5
+        where[edge[folded]] = 0.5
         where[:-1] *= region.edges[:, 2] != 0
         if not where[:-1].any():
             break
@@ -101,15 +104,47 @@ def mesh_region(region: Region, options: dict[str, float]) -> Mesh:
     raise SolveError("the mesh has folded triangles")
 
 
-def _triangulate(region: Region, options: dict[str, float]) -> tuple[Mesh, np.ndarray]:
-    count, following = len(region.edges), region.following
-    segments = np.column_stack([np.arange(count), following])
-    points, cells = MESHER.triangulate(region.edges[:, :2], segments, options)
-    z = (points[:, 0] + 1j * points[:, 1])[cells]
-    if ((z[:, 1] - z[:, 0]).conj() * (z[:, 2] - z[:, 0])).imag.sum() < 0:
-        cells = np.ascontiguousarray(cells[:, ::-1])
+def _has_sharp_mouth(region: Region) -> bool:
+    """Whether a tiny edge lies at a corner that juts into the free space, or rounds one."""
+    z, turn, following = region.edges[:, 0] + 1j * region.edges[:, 1], region.edges[:, 2], region.following
+    chords = z[following] - z
+    bends = np.angle(chords[following] * chords.conj()) - (turn + turn[following]) / 2
+    tiny = np.minimum(abs(chords), abs(chords[following])) < 2 * TINY
+    return bool((tiny & (bends < -0.5) & (bends > -3)).any() or (abs(chords) < -turn * TINY).any())
 
-    successor = np.concatenate([following, np.full(len(points) - count, -1)])
+
+def _flip(points: np.ndarray, mesh: Mesh, folded: np.ndarray, corners: np.ndarray) -> bool:
+    """Swap, in place, the inner side that an arc crosses at each cell's worst corner."""
+    cells, edges, touched = mesh.cells, mesh.edges[0], set()
+    for cell, corner in zip(folded, corners, strict=True):
+        side = corner if mesh.sides[cell, corner] < 0 else (corner + 2) % 3
+        sharing = np.flatnonzero(edges == edges[cell, side])
+        other, far = divmod(int(sharing.sum() - 3 * cell - side), 3)
+        if len(sharing) < 2 or {cell, other} & touched:
+            continue
+        a, b, c = cells[cell, [side, (side + 1) % 3, (side + 2) % 3]]
+        pair = np.array([[c, a, cells[other, (far + 2) % 3]], [cells[other, (far + 2) % 3], b, c]])
+        if (_areas(points, pair) > 0).all():
+            cells[[cell, other]] = pair
+            touched |= {cell, other}
+    return bool(touched)
+
+
+def _areas(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    z = points[cells, 0] + 1j * points[cells, 1]
+    return ((z[:, 1] - z[:, 0]).conj() * (z[:, 2] - z[:, 0])).imag / 2
+
+
+def _triangulate(region: Region, options: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
+    segments = np.column_stack([np.arange(len(region.edges)), region.following])
+    points, cells = MESHER.triangulate(region.edges[:, :2], segments, options)
+    return points, cells if _areas(points, cells).sum() > 0 else cells[:, ::-1].copy()
+
+
+def _curve(region: Region, points: np.ndarray, cells: np.ndarray) -> tuple[Mesh, np.ndarray]:
+    """The mesh, and the region's edge under each side (−1 if none)."""
+    count = len(region.edges)
+    successor = np.concatenate([region.following, np.full(len(points) - count, -1)])
     edge = np.where(successor[cells] == cells[:, NEXT], cells, -1)
     patches = np.dstack([points[cells], np.where(edge < 0, 0.0, region.edges[edge, 2])])
     mesh = Mesh(

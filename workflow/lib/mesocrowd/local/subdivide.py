@@ -156,6 +156,14 @@ def _split(edges: np.ndarray, following: np.ndarray, where: np.ndarray) -> np.nd
 
 
 @kernel
+def _corner(a: complex, arriving: complex, b: complex, leaving: complex) -> complex:
+    """Where two edges would meet, so that neither tilts: in a slit, that would change its width."""
+    cross = (arriving.conjugate() * leaving).imag
+    step = arriving * ((b - a).conjugate() * leaving).imag
+    return a + step / cross if abs(step) < 2 * abs(cross * (b - a)) else (a + b) / 2
+
+
+@kernel
 def _collapse(
     edges: np.ndarray, loops: np.ndarray, clearance: np.ndarray, fixed: np.ndarray, detail: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -185,9 +193,13 @@ def _collapse(
                 if total < max(20 * GROWTH, detail * min(room, length[after])) and not between:
                     run = m + 1
             end = first + (i + run) % n
-            share = 1.0 if fixed[int(edges[before, 3])] else 0.5 * (not fixed[int(edges[end, 3])])
-            for axis in range(2):
-                edges[end, axis] = share * edges[start, axis] + (1 - share) * edges[end, axis]
+            if run and not fixed[int(edges[end, 3])]:
+                beyond = first + (i + run + 1) % n
+                a, b = complex(edges[start, 0], edges[start, 1]), complex(edges[end, 0], edges[end, 1])
+                if not fixed[int(edges[before, 3])]:
+                    arriving = a - complex(edges[before, 0], edges[before, 1])
+                    a = _corner(a, arriving, b, complex(edges[beyond, 0], edges[beyond, 1]) - b)
+                edges[end, 0], edges[end, 1] = a.real, a.imag
             for m in range(run):
                 keep[first + (i + m) % n] = False
             i, left = i + run + 1, left - run
