@@ -61,12 +61,7 @@ def compute_rates(
         outline=outline,
         outline_boundary=outline_boundary,
     )
-    tiles, solved = problem.grid.tiles, []
-    with tqdm(total=len(problem.grid), unit=" nodes", disable=not progress) as bar:
-        for (first, last), frame in zip(tiles, problem.solve(tiles, cores), strict=True):
-            solved.append(frame)
-            bar.update(int((last - first).prod()))
-    return problem.assemble(solved)
+    return problem.run(cores, progress)
 
 
 class RateProblem:
@@ -113,7 +108,8 @@ class RateProblem:
             "accuracy": accuracy,
             "crowder_boundary": str(crowder_boundary),
             "outline_boundary": None if outline is None else str(outline_boundary),
-            "notes": [*self.layout.notes, *self._notes()],
+            "notes": [*self.layout.notes, *self._notes()]
+            + [f"outline, {note}" for note in (outline.notes if outline else ())],
             "y_down": self.layout.y_down,
             "mesocrowd_version": __version__,
         }
@@ -125,6 +121,14 @@ class RateProblem:
                 yield f"periodic walls: {strays} crowders centred outside the box are left out"
             if not reaching_into(layout, box).any():
                 yield "no crowder reaches into the box"
+
+    def run(self, cores: int = 1, progress: bool = False) -> Rates:
+        tiles, solved = self.grid.tiles, []
+        with tqdm(total=len(self.grid), unit=" nodes", disable=not progress) as bar:
+            for (first, last), frame in zip(tiles, self.solve(tiles, cores), strict=True):
+                solved.append(frame)
+                bar.update(int((last - first).prod()))
+        return self.assemble(solved)
 
     def solve(self, tiles: Sequence[Tile], cores: int = 1) -> Iterator[pd.DataFrame]:
         require_positive(cores=cores)

@@ -6,8 +6,9 @@ import pandas as pd
 from mesocrowd.errors import SolveError
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.percolation import groups_of
+from mesocrowd.lattice.columns import LISTS
 from mesocrowd.lattice.grid import Grid, Tile
-from mesocrowd.lattice.rates import LISTS, rate_table
+from mesocrowd.lattice.rates import rate_table
 from mesocrowd.local.conductance import Network, cells_a_voxel, network
 from mesocrowd.local.result import accuracy_named
 
@@ -134,6 +135,8 @@ class ConservativeScheme:
             retries=about["retries"].to_numpy(),
         )
         if len(table) > len(grid):
+            centres = grid.position(grid.indices[nodes] + states[_centroid(grid)].to_numpy())
+            table[_centroid(grid)] = centres
             order = np.lexsort((directions, sources))
             cuts = np.searchsorted(sources[order], np.arange(1, len(table)))
             for name, values in zip(LISTS, (targets, directions, rates), strict=True):

@@ -7,8 +7,9 @@ import pandas as pd
 
 from mesocrowd.geometry.box import DIRECTIONS
 from mesocrowd.geometry.medium import Medium
+from mesocrowd.lattice.columns import CLOSED
 from mesocrowd.lattice.grid import Grid, Tile
-from mesocrowd.lattice.rates import CLOSED, classes, links_in, rate_table
+from mesocrowd.lattice.rates import rate_table, walk_in
 from mesocrowd.local.node import ExitSolver
 from mesocrowd.local.result import ABSORBING, Exit
 
@@ -90,7 +91,7 @@ class ExitTimeScheme:
             part=0,
             **{name: solved[name].to_numpy() for name in ("covered", "error", "converged", "retries")},
         )
-        status[_dead_ends(table, grid)] = "dead_end"
+        status[walk_in(table, grid).dead_ends()] = "dead_end"
         return table.assign(status=status.astype(str)), {}
 
 
@@ -101,12 +102,3 @@ def _starts(dimension: int) -> np.ndarray:
     points = (np.argwhere(np.ones((count,) * dimension)) - count // 2) / count
     points = np.random.default_rng(0).permutation(points)
     return points[np.argsort((points**2).sum(axis=1).round(9), kind="stable")]
-
-
-def _dead_ends(table: pd.DataFrame, grid: Grid) -> np.ndarray:
-    """Rows in groups that can be entered but never left, other than the bulk of the medium."""
-    group, left, entered = classes(len(table), links_in(table, grid))
-    absorbs = (table["rate_loss"] > 0) | (table["status"] == "absorbing")
-    dead = entered & ~left & (np.bincount(group, absorbs) == 0)
-    dead[np.bincount(group).argmax()] = False
-    return dead[group]

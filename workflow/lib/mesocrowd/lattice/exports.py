@@ -1,62 +1,56 @@
 """A rate table in other programs' formats. Row and column k belong to row k of the table."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import io, sparse
 
 from mesocrowd.errors import InputError
-from mesocrowd.files import PathLike, whole
-from mesocrowd.lattice.rates import LISTS, Rates, grid_of, positions
+from mesocrowd.files import PathLike
+from mesocrowd.lattice.columns import LISTS, STATUSES
+from mesocrowd.lattice.walk import Walk
 from mesocrowd.tables import FORMAT_VERSION
 
-STATUSES = ("ok", "covered", "dead_end", "trapped", "solid", "outside", "absorbing")
-CORNERS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]] * 2)
-CORNERS[4:, 2] = 1
+Writer = Callable[[pd.DataFrame, Walk, Path], None]
+CORNERS = np.array([[x, y, z] for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
 
 
-def writer_for(path: PathLike) -> Callable[[Rates, Path], None]:
+def writer_for(path: PathLike) -> Writer:
     suffix = Path(path).suffix.lower()
     if suffix not in WRITERS:
         raise InputError(f"Cannot export to {path}. End the name in one of {', '.join(WRITERS)}.")
     return WRITERS[suffix]
 
 
-def export(rates: Rates, path: PathLike) -> None:
-    write = writer_for(path)
-    with whole(path) as draft:
-        write(rates, draft)
-
-
-def _npz(rates: Rates, path: Path) -> None:
+def _npz(table: pd.DataFrame, walk: Walk, path: Path) -> None:
     with open(path, "wb") as file:
-        sparse.save_npz(file, rates.matrix())
+        sparse.save_npz(file, walk.matrix())
 
 
-def _matrix_market(rates: Rates, path: Path) -> None:
+def _matrix_market(table: pd.DataFrame, walk: Walk, path: Path) -> None:
     comment = f" D(to, from) by mesocrowd, format version {FORMAT_VERSION}"
     with open(path, "wb") as file:
-        io.mmwrite(file, rates.matrix(), comment, symmetry="general")
+        io.mmwrite(file, walk.matrix(), comment, symmetry="general")
 
 
-def _csv(rates: Rates, path: Path) -> None:
+def _csv(table: pd.DataFrame, walk: Walk, path: Path) -> None:
     lists = {
-        name: [json.dumps(np.asarray(values).tolist()) for values in rates.table[name]]
+        name: [json.dumps(np.asarray(values).tolist()) for values in table[name]]
         for name in LISTS
-        if name in rates.table
+        if name in table
     }
-    rates.table.assign(**lists, format_version=FORMAT_VERSION).to_csv(path, index=False)
+    table.assign(**lists, format_version=FORMAT_VERSION).to_csv(path, index=False)
 
 
-def _vtk(rates: Rates, path: Path) -> None:
+def _vtk(table: pd.DataFrame, walk: Walk, path: Path) -> None:
     """One cell a row, so the sides of a cut voxel coincide."""
     import meshio
 
-    grid, table = grid_of(rates), rates.table
-    d, box = grid.dimension, grid.box
-    corners = positions(table)[:, None] + grid.h * (CORNERS[: 2**d, :d] - 0.5)
+    d, box = walk.grid.dimension, walk.grid.box
+    corners = walk.positions[:, None] + walk.grid.h * (CORNERS[: 2**d, :d] - 0.5)
     corners = np.where(box.periodic, corners, corners.clip(box.low, box.high)).reshape(-1, d)
     points = np.pad(corners, ((0, 0), (0, 3 - d)))
     cells = [("quad" if d == 2 else "hexahedron", np.arange(len(points)).reshape(len(table), -1))]
@@ -67,40 +61,43 @@ def _vtk(rates: Rates, path: Path) -> None:
     meshio.write(path, meshio.Mesh(points, cells, cell_data=data), file_format)
 
 
-def write_urdme(species: list[Rates], path: Path) -> None:
-    """D with species varying fastest, vol and sd (1 open, 2 closed, 3 absorbing).
+def write_urdme(species: Sequence[Walk], path: Path) -> None:
+    """D with species varying fastest, vol, sd (1 open, 2 closed, 3 absorbing) and positions p.
 
     URDME conserves molecules, so losses lead to one more voxel, the last.
     """
-    table, grid, count = species[0].table, grid_of(species[0]), len(species)
-    points, status = positions(table), table["status"].to_numpy(str)
-    if any(not np.array_equal(positions(rates.table), points) for rates in species):
-        raise InputError("The species' tables have different rows. Use one grid and the scheme exit-time.")
-    volumes = np.max([rates.table["volume"] for rates in species], axis=0)
-    volumes = np.where(volumes > 0, volumes, grid.volumes[grid.nearest(points)])
-    domains = np.select([status == "absorbing", np.isin(status, STATUSES[:3])], [3, 1], 2)
-    matrices = [rates.matrix() for rates in species]
-    if any(rates.table["rate_loss"].any() for rates in species):
-        losses = [rates.table["rate_loss"].to_numpy()[None] for rates in species]
+    grid, nodes, points = species[0].grid, species[0].nodes, species[0].positions
+    if any(walk.grid != grid or not np.array_equal(walk.nodes, nodes) for walk in species):
+        raise InputError(
+            "The species' tables have different rows. Compute them with one box, boundary and h, "
+            "and with the scheme exit-time if they cut different voxels."
+        )
+    volumes = np.max([walk.volumes for walk in species], axis=0)
+    volumes = np.where(volumes > 0, volumes, grid.volumes[nodes])
+    closed = np.all([walk.closed for walk in species], axis=0)
+    domains = np.where(species[0].absorbing, 3.0, 1.0 + closed)
+    matrices = [walk.matrix() for walk in species]
+    if any(walk.loss.any() for walk in species):
         matrices = [
-            sparse.block_array([[matrix, None], [loss, np.zeros((1, 1))]])
-            for matrix, loss in zip(matrices, losses, strict=True)
+            sparse.block_array([[matrix, None], [walk.loss[None], np.zeros((1, 1))]])
+            for matrix, walk in zip(matrices, species, strict=True)
         ]
         volumes, domains = np.append(volumes, grid.h**grid.dimension), np.append(domains, 3)
         points = np.vstack([points, np.subtract(grid.box.low, grid.h)])
-    own = np.eye(count)
-    matrix = sparse.csc_array(sum(sparse.kron(m, np.diag(own[k]), "csc") for k, m in enumerate(matrices)))
+    own = np.eye(len(species))
+    blocks = [sparse.kron(matrix, np.diag(own[k]), "csc") for k, matrix in enumerate(matrices)]
+    matrix = sparse.csc_array(sum(blocks))
     matrix.eliminate_zeros()
-    fields = {"D": matrix, "vol": volumes, "sd": domains.astype(float), "p": points.T}
+    fields = {"D": matrix, "vol": volumes, "sd": domains, "p": points.T}
     with open(path, "wb") as file:
         io.savemat(file, fields | {"format_version": FORMAT_VERSION}, oned_as="column")
 
 
-WRITERS: dict[str, Callable[[Rates, Path], None]] = {
+WRITERS: dict[str, Writer] = {
     ".npz": _npz,
     ".mtx": _matrix_market,
     ".csv": _csv,
     ".vtu": _vtk,
     ".vtk": _vtk,
-    ".mat": lambda rates, path: write_urdme([rates], path),
+    ".mat": lambda table, walk, path: write_urdme([walk], path),
 }

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from mesocrowd.errors import SolveError
-from mesocrowd.lattice.rates import Links, Rates, classes, grid_of, links_of
+from mesocrowd.lattice.walk import Walk
 
 
 def _reaching(matrix: sparse.csr_array, ends: np.ndarray) -> np.ndarray:
@@ -16,56 +16,44 @@ def _reaching(matrix: sparse.csr_array, ends: np.ndarray) -> np.ndarray:
     return np.isin(np.arange(count), breadth_first_order(graph, count, return_predecessors=False))
 
 
-def mean_times(rates: Rates, operator: str = "mesoscopic", sink: np.ndarray | float = 0.0) -> np.ndarray:
-    """Mean time to absorption from each row, with `sink` as further rates. It may be infinite."""
-    table = rates.table
-    matrix = sparse.csr_array(rates.matrix(operator) - sparse.diags_array(sink * np.ones(len(table))))
-    absorbing = (table["status"] == "absorbing").to_numpy()
-    ends = absorbing | (table["rate_loss"].to_numpy() + sink > 0)
-    finite = ~_reaching(matrix, ~_reaching(matrix, ends))
-    times, rows = np.where(finite, 0.0, np.inf), np.flatnonzero(finite & ~absorbing)
+def mean_times(walk: Walk) -> np.ndarray:
+    """Mean time to absorption or loss from each row, by first-step analysis. May be infinite."""
+    matrix = walk.matrix()
+    finite = ~_reaching(matrix, ~_reaching(matrix, walk.absorbing | (walk.loss > 0)))
+    times, rows = np.where(finite, 0.0, np.inf), np.flatnonzero(finite & ~walk.absorbing)
     times[rows] = splu(sparse.csc_array(-matrix[rows][:, rows].T)).solve(np.ones(len(rows)))
     return times
 
 
-def _bulk(rates: Rates, operator: str) -> tuple[np.ndarray, Links]:
-    """The largest set of rows that all reach each other, and its links. Dead ends are cut off."""
-    links = links_of(rates, operator)
-    group = classes(len(rates.table), links)[0]
-    bulk = group == np.bincount(group).argmax()
-    if bulk.sum() < 2:
+def _bulk(walk: Walk) -> tuple[np.ndarray, np.ndarray, SuperLU]:
+    """The largest set of rows that all reach each other, with dead ends cut off.
+
+    Returns its rows, its equilibrium, and the factors of its generator less the first row.
+    """
+    group = walk.classes()
+    rows = np.flatnonzero(group == np.bincount(group).argmax())
+    if len(rows) < 2:
         raise SolveError("No two nodes of the lattice are connected. Lower phi or r.")
-    kept, row = bulk[links.sources] & bulk[links.targets], np.cumsum(bulk) - 1
-    sources, targets, directions, values = (column[kept] for column in links)
-    return bulk, Links(row[sources], row[targets], directions, values)
+    inner = walk.matrix()[rows][:, rows]
+    matrix = sparse.csc_array(inner - sparse.diags_array(inner.sum(axis=0)))
+    factors, shares = splu(matrix[1:, 1:]), np.zeros(len(walk))
+    shares[rows] = np.append(1, factors.solve(-matrix[1:, [0]].toarray().ravel()))
+    return rows, shares / shares.sum(), factors
 
 
-def _pinned(links: Links, count: int) -> tuple[np.ndarray, sparse.linalg.SuperLU]:
-    """The equilibrium, and the factors of the generator without its first row and column."""
-    jumps = sparse.csc_array((links.rates, (links.targets, links.sources)), (count, count))
-    matrix = sparse.csc_array(jumps - sparse.diags_array(jumps.sum(axis=0)))
-    factors = splu(matrix[1:, 1:])
-    shares = np.append(1, factors.solve(-matrix[1:, [0]].toarray().ravel()))
-    return shares / shares.sum(), factors
+def equilibrium(walk: Walk) -> np.ndarray:
+    """Each row's long-run share of the molecules in the bulk of a closed box."""
+    return _bulk(walk)[1]
 
 
-def equilibrium(rates: Rates, operator: str = "mesoscopic") -> np.ndarray:
-    """Each row's long-run share of molecules in the bulk of a closed box."""
-    bulk, links = _bulk(rates, operator)
-    shares = np.zeros(len(bulk))
-    shares[bulk] = _pinned(links, int(bulk.sum()))[0]
-    return shares
-
-
-def long_time_diffusivity(rates: Rates, operator: str = "mesoscopic") -> np.ndarray:
+def long_time_diffusivity(walk: Walk) -> np.ndarray:
     """The diffusion tensor of a molecule in the bulk of a periodic lattice, about its drift."""
-    bulk, links = _bulk(rates, operator)
-    grid, count = grid_of(rates), int(bulk.sum())
-    shares, factors = _pinned(links, count)
-    steps = grid.h * np.kron(np.eye(grid.dimension), [[1], [-1]])[links.directions]
-    drift = np.column_stack([np.bincount(links.sources, links.rates * s, count) for s in steps.T])
+    rows, shares, factors = _bulk(walk)
+    rates = walk.rates * np.isin(walk.targets, rows)
+    steps = walk.grid.h * np.kron(np.eye(walk.grid.dimension), [[1], [-1]])[walk.directions]
+    drift = np.column_stack([np.bincount(walk.sources, rates * s, len(walk)) for s in steps.T])
     # With this corrector added, position less mean drift is a martingale.
     corrector = np.zeros_like(drift)
-    corrector[1:] = factors.solve((shares @ drift - drift)[1:], trans="T")
-    steps += corrector[links.targets] - corrector[links.sources]
-    return (steps.T * shares[links.sources] * links.rates) @ steps / 2
+    corrector[rows[1:]] = factors.solve((shares @ drift - drift)[rows[1:]], trans="T")
+    steps += corrector[walk.targets] - corrector[walk.sources]
+    return (steps.T * shares[walk.sources] * rates) @ steps / 2

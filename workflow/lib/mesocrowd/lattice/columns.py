@@ -1,0 +1,5 @@
+"""Names in a rate table."""
+
+STATUSES = ("ok", "covered", "dead_end", "trapped", "solid", "outside", "absorbing")
+CLOSED = ("trapped", "solid", "outside")  # rows that nothing enters
+LISTS = ("targets", "target_directions", "target_rates")  # present if a voxel is cut

@@ -1,0 +1,67 @@
+"""Rates from a recipe: the keys of a `rates` entry in a config, or of a model's `geometry`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mesocrowd.errors import InputError, require_positive
+from mesocrowd.geometry.box import Box
+from mesocrowd.geometry.layout import AXES, Layout
+from mesocrowd.geometry.placement import draw
+from mesocrowd.geometry.readers import read_layout
+from mesocrowd.geometry.voxels import Crowders
+from mesocrowd.lattice.compute import RateProblem
+from mesocrowd.lattice.rates import Rates
+
+READING = ("radius", "pixel_size", "y_axis", "obstacle", "slice", "tomogram")
+SOLVING = ("boundary", "scheme", "gamma0", "accuracy", "crowder_boundary", "outline_boundary")
+
+
+def chosen(recipe: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    return {key: recipe[key] for key in keys if recipe.get(key) is not None}
+
+
+def crowders_from(recipe: Mapping[str, Any], folder: Path) -> Crowders | None:
+    """Read from the file `layout`, or drawn as `crowders` says."""
+    if recipe.get("layout") and recipe.get("crowders"):
+        raise InputError("There is both a layout and crowders to draw. Keep one.")
+    if recipe.get("layout"):
+        return read_layout(folder / recipe["layout"], **chosen(recipe, READING))
+    if not recipe.get("crowders"):
+        return None
+    box, clear = Box.of(recipe["box"], recipe.get("boundary", "reflecting")), None
+    if (radius := recipe["crowders"].get("free_nodes_for")) is not None:
+        clear = recipe["h"], radius
+    return draw(recipe["crowders"], box.limits, periodic=any(box.periodic), free_nodes=clear).layout
+
+
+def outline_from(recipe: Mapping[str, Any], folder: Path) -> Crowders | None:
+    """A circle or sphere (centre, then radius), or a file whose object is the cell."""
+    outline = recipe.get("outline")
+    if outline is None:
+        return None
+    if isinstance(outline, str):
+        keys = {"pixel_size": "outline_pixel_size", "obstacle": "outline_value", "y_axis": "y_axis"}
+        options = {name: recipe.get(key) for name, key in keys.items()}
+        if options["pixel_size"] is None:
+            options["pixel_size"] = recipe.get("pixel_size")
+        return read_layout(folder / outline, **options)
+    if len(outline) not in (3, 4):
+        raise InputError("outline: give a file, X Y RADIUS or X Y Z RADIUS.")
+    require_positive(outline_radius=outline[-1])
+    centre = dict(zip(AXES, outline[:-1], strict=False))
+    return Layout(centre | {"shape": ["disc" if len(centre) == 2 else "sphere"], "radius": outline[-1]})
+
+
+def problem_from(
+    recipe: Mapping[str, Any], folder: Path, crowders: Crowders | None = None
+) -> RateProblem:
+    crowders = crowders_from(recipe, folder) if crowders is None else crowders
+    outline, options = outline_from(recipe, folder), chosen(recipe, SOLVING)
+    return RateProblem(crowders, recipe["box"], recipe["h"], recipe["r"], outline=outline, **options)
+
+
+def rates_from(
+    recipe: Mapping[str, Any], folder: Path, cores: int = 1, progress: bool = False
+) -> Rates:
+    return problem_from(recipe, folder).run(cores, progress)

@@ -1,0 +1,86 @@
+"""Reflected Brownian motion among the inflated crowders themselves, in the plane or in space."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mesocrowd.errors import InputError, SolveError
+from mesocrowd.geometry.layout import Layout
+from mesocrowd.geometry.medium import Medium
+from mesocrowd.simulate import flights
+
+THINNEST = 1e-6  # in the unit of length: a wall needs some thickness to be hit
+STEP_BUDGET = 2e9
+
+
+@dataclass(frozen=True)
+class Exits:
+    """`times` are each walker's expected time given its path, so their mean is E (γ₀ = 1)."""
+
+    times: np.ndarray
+    directions: np.ndarray
+
+
+def _scene(medium: Medium, centre: np.ndarray, half: np.ndarray, step: float) -> tuple:
+    """What the kernels need of a window, with its centre at the origin and three coordinates."""
+    d = len(centre)
+    rows = medium.capsules(centre, float(np.linalg.norm(half)) + 2 * step, 1.0 * half.max())
+    capsules = np.zeros((len(rows), 7))
+    capsules[:, :d], capsules[:, 3 : 3 + d] = rows[:, :d], rows[:, d : 2 * d]
+    capsules[:, 6] = np.maximum(rows[:, 2 * d], THINNEST)
+    half = np.append(half, 0)[:3] / half.max()
+    side = min((16 * max(len(rows), 16)) ** (1 / d), (5e8 / max(len(rows), 1)) ** (1 / d))
+    return capsules, half, np.maximum(1, half * side).astype(np.int64)
+
+
+def first_exits(
+    layout: Layout, h: float, r: float, count: int, rng: np.random.Generator, step: float = 0.01
+) -> Exits:
+    """Walkers from the origin to the sphere of radius h.
+
+    Away from crowders a walker hops to the largest free sphere, which is exact. Near one it flies
+    `step`·h with mirror reflections, which is exact for a flat wall and errs as the square of the
+    step otherwise. It never overshoots the rim, so exit times carry no bias from the step there.
+    """
+    medium, origin = Medium((layout,), (0.0,), r), np.zeros(layout.dimension)
+    if medium.clearance(origin[None])[0] <= 0:
+        raise InputError("The walkers' start is covered by a crowder.")
+    capsules, half, cells = _scene(medium, origin, origin + h, step * h)
+    lists = flights.neighbour_lists(capsules, half, cells, step)
+    budget = STEP_BUDGET * max(1, count / 1e3)
+    times, directions = flights.exits(capsules, half, cells, *lists, step, count, budget, rng)
+    if len(times) < count:
+        raise SolveError(f"{len(times)} of {count} walkers left in {budget:.0e} steps: a trap?")
+    return Exits(times * h**2, directions)
+
+
+def trajectories(
+    medium: Medium,
+    starts: np.ndarray,
+    times: np.ndarray,
+    time_step: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Unwrapped positions by walker and time in a periodic box, by Gaussian steps (γ₀ = 1)."""
+    box = medium.box
+    assert box is not None and all(box.periodic)
+    d, centre, unit = box.dimension, np.add(box.low, box.high) / 2, box.size.max() / 2
+    reach = 2 * np.sqrt(2 * time_step)
+    capsules, half, cells = _scene(medium, centre, box.size / 2, reach)
+    lists = flights.neighbour_lists(capsules, half, cells, reach / unit)
+    points = np.pad((starts - centre) / unit, ((0, 0), (0, 3 - d)))
+    clock = np.asarray(times, float) / unit**2, time_step / unit**2
+    paths = flights.paths(capsules, half, cells, *lists, reach / unit, points, *clock, rng)
+    return centre + unit * paths[:, :, :d]
+
+
+def free_points(medium: Medium, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Points spread evenly over the free space of a medium's box."""
+    assert medium.box is not None
+    found = np.empty((0, medium.dimension))
+    for _ in range(1000):
+        points = rng.uniform(medium.box.low, medium.box.high, (count, medium.dimension))
+        found = np.concatenate([found, points[medium.clearance(points) > 0]])
+        if len(found) >= count:
+            return found[:count]
+    raise InputError("The box has almost no free space. Lower phi or r.")
