@@ -8,6 +8,7 @@ import numpy as np
 
 from mesocrowd.errors import InputError
 from mesocrowd.geometry import packing
+from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import AXES, Layout
 from mesocrowd.geometry.population import Population
 
@@ -75,10 +76,25 @@ def in_box(
 
 
 def draw(recipe: Mapping[str, Any], limits: Sequence[float], **options: Any) -> Drawn:
-    """`in_box` from a recipe in a config or model: shape, R, phi, seed and placement."""
+    """`in_box` from a recipe in a config or model: shape, R, phi, seed, placement, within."""
     population = Population.of(recipe["shape"], recipe["R"], recipe.get("placement", "sequential"))
     rng = population.rng(recipe["phi"], recipe.get("seed", 0))
-    return in_box(population, recipe["phi"], limits, rng, **options)
+    drawn = in_box(population, recipe["phi"], limits, rng, **options)
+    if "within" not in recipe:
+        return drawn
+    region, centres = Box.of(recipe["within"]), drawn.layout.bounds.mean(axis=1)
+    if region.dimension != population.dimension:
+        raise InputError(f"within: give {2 * population.dimension} numbers, as for the box.")
+    kept = ((centres >= region.low) & (centres <= region.high)).all(axis=1)
+    return Drawn(drawn.layout.select(kept), drawn.phi)
+
+
+def draw_for(geometry: Mapping[str, Any]) -> Drawn:
+    """The `crowders` of a recipe that also has a box, a boundary and h."""
+    box, clear = Box.of(geometry["box"], geometry.get("boundary", "reflecting")), None
+    if (radius := geometry["crowders"].get("free_nodes_for")) is not None:
+        clear = geometry["h"], radius
+    return draw(geometry["crowders"], box.limits, periodic=any(box.periodic), free_nodes=clear)
 
 
 def _density(population: Population, phi: float) -> float:

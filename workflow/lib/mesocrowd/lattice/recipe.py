@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from mesocrowd.errors import InputError, require_positive
-from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import AXES, Layout
-from mesocrowd.geometry.placement import draw
+from mesocrowd.geometry.placement import draw_for
 from mesocrowd.geometry.readers import read_layout
 from mesocrowd.geometry.voxels import Crowders
 from mesocrowd.lattice.compute import RateProblem
@@ -27,12 +26,7 @@ def crowders_from(recipe: Mapping[str, Any], folder: Path) -> Crowders | None:
         raise InputError("There is both a layout and crowders to draw. Keep one.")
     if recipe.get("layout"):
         return read_layout(folder / recipe["layout"], **chosen(recipe, READING))
-    if not recipe.get("crowders"):
-        return None
-    box, clear = Box.of(recipe["box"], recipe.get("boundary", "reflecting")), None
-    if (radius := recipe["crowders"].get("free_nodes_for")) is not None:
-        clear = recipe["h"], radius
-    return draw(recipe["crowders"], box.limits, periodic=any(box.periodic), free_nodes=clear).layout
+    return draw_for(recipe).layout if recipe.get("crowders") else None
 
 
 def outline_from(recipe: Mapping[str, Any], folder: Path) -> Crowders | None:

@@ -181,6 +181,14 @@ def _cell_in_space(
     return best[:9].reshape(3, 3), float(min(best[9], 1)), float(min(best[10], 1)), float(error)
 
 
+def voxel_parts(medium: Medium, h: float, attempt: int = 0) -> Partition:
+    """The free space of a plane box with walls, cut into the voxels of a lattice."""
+    box = medium.box
+    assert box is not None
+    lines = [np.r_[0, np.arange(0.5, size / h), size / h] for size in box.size]
+    return Partition(medium, np.array(box.low), h, lines, attempt=attempt)
+
+
 def mean_times(
     medium: Medium, h: float, sink: Callable[[Partition], np.ndarray] | None = None
 ) -> tuple[Partition, np.ndarray]:
@@ -191,11 +199,10 @@ def mean_times(
     """
     box = medium.box
     assert box is not None
-    lines = [np.r_[0, np.arange(0.5, size / h), size / h] for size in box.size]
     accuracy = accuracy_named("default")
 
     def attempt(number: int, options: dict[str, float]) -> tuple[Partition, np.ndarray]:
-        partition = Partition(medium, np.array(box.low), h, lines, attempt=number)
+        partition = voxel_parts(medium, h, number)
         pieces, count = partition.pieces, len(partition.tiles)
         density = np.zeros(count) if sink is None else sink(partition) * h**2
         draining = (density > 0) | (pieces.wall_areas @ np.greater(box.reactivities, 0) > 0)

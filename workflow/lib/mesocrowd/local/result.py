@@ -18,7 +18,7 @@ class Accuracy:
     detail: float  # boundary features below this share of their surroundings are dropped
 
 
-ACCURACIES = {"default": Accuracy(0.01, 0.004, 0.02), "fine": Accuracy(0.0008, 0.0008, 0.002)}
+ACCURACIES = {"default": Accuracy(0.01, 0.004, 0.02), "fine": Accuracy(0.0008, 0.0008, 0.01)}
 
 
 def accuracy_named(name: str) -> Accuracy:

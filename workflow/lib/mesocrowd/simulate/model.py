@@ -229,6 +229,14 @@ class Model:
         return species, weights / weights.sum(), count
 
 
+def with_files(spec: Any, files: Mapping[str, Path], key: str = "") -> Any:
+    """The same model, with other paths for the files that it names."""
+    if isinstance(spec, Mapping):
+        return {name: with_files(value, files, name) for name, value in spec.items()}
+    named = key in ("layout", "outline", "rates", "ensemble") and isinstance(spec, str)
+    return str(files[spec]) if named else spec
+
+
 def _times(given: Any, key: str) -> np.ndarray:
     if isinstance(given, Mapping):
         return np.linspace(0, given["stop"], given["count"])

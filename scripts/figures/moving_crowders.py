@@ -1,0 +1,18 @@
+"""The MSD passes from the frozen medium to normal diffusion as the crowders move faster."""
+
+from mesocrowd.pipeline.job import Job
+from mesocrowd.plots.style import MSD, line_style, panels, publish
+
+
+def main(job: Job) -> None:
+    table, cell = job.table("moving"), job.table("summary").iloc[0]
+    figure, (ax,) = panels(1, 1, (5.2, 3.6))
+    for number, (tau, curve) in enumerate(table.groupby("tau")):
+        label = rf"$\tau$ = {tau:g}" if tau < float("inf") else r"frozen, $\tau = \infty$"
+        ax.plot(curve["time"], curve["ratio"], label=label, **line_style(number))
+    limit = cell["mean"] * (1 - cell["trapped_fraction"])
+    ax.axhline(limit, color="black", linestyle="--", linewidth=0.8, label=r"limit $\tau \to 0$")
+    ax.set(xscale="log", xlabel=r"time $\gamma_0 t/h^2$", ylabel=MSD)
+    ax.set_title(rf"Discs, $R$ = {cell['R']:g}$h$, $r$ = {cell['r']:g}$h$, $\phi$ = {cell['phi']:g}")
+    ax.legend()
+    publish(job, figure, table.assign(limit=limit))

@@ -1,0 +1,16 @@
+"""Fig. 6.1 in three dimensions, with Maxwell's dilute limit for a point tracer."""
+
+import numpy as np
+
+from mesocrowd.pipeline.job import Job
+from mesocrowd.plots.ensembles import against_phi, legend_below
+from mesocrowd.plots.style import publish
+
+
+def main(job: Job) -> None:
+    figure, axes, shown = against_phi(job.table("summary"))
+    phi = np.linspace(0, shown["phi"].max())
+    if (1.0, 0.0) in axes:
+        axes[1.0, 0.0].plot(phi, 1 / (1 + phi / 2), ":", color="0.3", label=r"Maxwell, $1/(1+\phi/2)$")
+    legend_below(figure)
+    publish(job, figure, shown)

@@ -1,0 +1,31 @@
+"""A rate table in a few lines."""
+
+from mesocrowd.lattice.columns import CLOSED
+from mesocrowd.lattice.rates import Rates
+
+
+def summary(rates: Rates) -> str:
+    about, table = rates.about, rates.table
+    nodes, statuses = table[table["part"] == 0], table["status"]
+    counts = statuses.value_counts()
+    spans = [f"{axis} {'yes' if a else 'NO'}" for axis, a in zip("xyz", about["percolates"], strict=False)]
+    lines = [
+        f"φ = {about['phi']:.4f}; accessible to the tracer: {about['accessible_fraction']:.4f}",
+        f"{len(nodes)} nodes: {nodes['covered'].sum()} covered, {counts.get('trapped', 0)} trapped, "
+        f"{counts.get('solid', 0)} in solid voxels",
+        f"the medium percolates: {', '.join(spans)}",
+    ]
+    open_ = table[~statuses.isin([*CLOSED, "absorbing"])]
+    if len(open_):
+        mean = (open_["gamma"] * open_["volume"]).sum() / open_["volume"].sum()
+        lines.append(f"mean γ/γ₀ of the open nodes: {mean / about['gamma0']:.4f}")
+    further = {
+        "nodes outside the outline": counts.get("outside", 0),
+        "nodes on absorbing walls": counts.get("absorbing", 0),
+        "nodes in groups that can be entered but never left (dead_end)": counts.get("dead_end", 0),
+        "further rows for the sides of cut voxels": len(table) - len(nodes),
+        "volume of closed pockets, left out": about.get("pocket_volume", 0),
+        "nodes solved at a second try": (nodes["retries"] > 0).sum(),
+        "WARNING, nodes that did not converge (see the column converged)": (~nodes["converged"]).sum(),
+    }
+    return "\n".join(lines + [f"{text}: {value:.6g}" for text, value in further.items() if value])

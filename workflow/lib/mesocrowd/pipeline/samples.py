@@ -1,0 +1,13 @@
+"""One sample of an ensemble, from its parameters and seed alone."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mesocrowd.geometry.placement import Drawn, around_node
+from mesocrowd.geometry.population import Population, Shape
+
+
+def draw_sample(cell: Mapping[str, Any], shape: Shape, seed: int) -> Drawn:
+    population = Population.of(shape, cell["R"], cell["placement"])
+    rng = population.rng(cell["phi"], seed)
+    return around_node(population, cell["phi"], cell["h"], cell["r"], rng)

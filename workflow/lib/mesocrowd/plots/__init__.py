@@ -1,0 +1,1 @@
+"""Drawing. These modules read tables and compute nothing."""

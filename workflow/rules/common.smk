@@ -1,0 +1,75 @@
+from mesocrowd.home import ROOT
+from mesocrowd.pipeline.config import shape_named
+from mesocrowd.pipeline.flow import Flow
+from mesocrowd.pipeline.plan import CELL
+from mesocrowd.study import media
+
+FLOW = Flow(config, ancient, workflow.is_main_process)
+SETTINGS, PLAN, OUT = FLOW.config, FLOW.plan, FLOW.config["results"]
+job, outdated = FLOW.job, FLOW.outdated
+ENV = str(ROOT / "envs/environment.yaml")
+IN_CONDA = any(
+    method.name == "CONDA" for method in workflow.deployment_settings.deployment_method
+)
+# Each rule runs the script of its name, in scripts/, through this line.
+LAUNCH = FLOW.command(IN_CONDA)
+RUN = "{LAUNCH} --spec {params.job:q} --log {log:q} --inputs {input:q} --outputs {output:q}"
+
+NUMBER = r"[0-9.e+-]+"
+
+
+wildcard_constraints:
+    R=NUMBER,
+    r=NUMBER,
+    h=NUMBER,
+    phi=NUMBER,
+    k_r=NUMBER,
+    tau=r"[0-9.e+-]+|inf",
+    seed=r"\d+(-\d+)?",
+    tiles=r"\d+-\d+",
+    shape=r"\w+",
+    placement=r"\w+",
+    sweep=r"\w+",
+    medium=r"[^/]+",
+
+
+def table(name):
+    return f"{OUT}/tables/{name}.parquet"
+
+
+def figure(name):
+    return [f"{OUT}/figures/{name}.{suffix}" for suffix in ("pdf", "png", "csv")]
+
+
+def shown(name, category, caption=None):
+    """A figure's files, with its PNG in the report."""
+    pdf, png, csv = figure(name)
+    text = str(ROOT / "workflow/report" / f"{caption or name}.rst")
+    return [pdf, report(png, text, category, labels={"figure": name}), csv]
+
+
+def layout_of(medium):
+    return PLAN.sources(medium)[0]
+
+
+def rates_of(medium):
+    return table(f"rates/{medium}")
+
+
+def block_size(wildcards):
+    ends = wildcards.seed.split("-")
+    return int(ends[-1]) - int(ends[0]) + 1
+
+
+def batch(wildcards):
+    """On a cluster, short jobs travel in groups; see the SLURM profile."""
+    return "few_seeds" if block_size(wildcards) < 1000 else "many_seeds"
+
+
+def own_results():
+    found = [figure(f"sweep_{name}") for name in SETTINGS["sweeps"]]
+    found += [figure(f"model_{name}") for name in SETTINGS["models"]]
+    for name, recipe in SETTINGS["rates"].items():
+        found.append(figure(f"rates_{name}"))
+        found.append([f"{OUT}/exports/{name}.{to}" for to in recipe.get("export", [])])
+    return [path for paths in found for path in paths]

@@ -1,0 +1,180 @@
+# Defaults are in config/config.yaml, and meanings in config/README.md.
+type: object
+additionalProperties: false
+properties:
+  results: {$ref: "#/$defs/text"}
+  preview: {type: boolean, description: true or false}
+  accuracy: {$ref: "#/$defs/accuracy"}
+  seeds_per_job: {$ref: "#/$defs/count"}
+  nodes_per_job: {$ref: "#/$defs/count"}
+  max_domains: {$ref: "#/$defs/count"}
+  max_jobs: {$ref: "#/$defs/count"}
+  shapes: {type: object, propertyNames: {$ref: "#/$defs/name"}, additionalProperties: {$ref: "#/$defs/shape"}}
+  sweeps: {type: object, propertyNames: {$ref: "#/$defs/name"}, additionalProperties: {$ref: "#/$defs/sweep"}}
+  rates: {type: object, propertyNames: {$ref: "#/$defs/name"}, additionalProperties: {$ref: "#/$defs/rates"}}
+  models: {type: object, propertyNames: {$ref: "#/$defs/name"}, additionalProperties: {$ref: "#/$defs/text"}}
+  ensemble:
+    type: object
+    additionalProperties: false
+    properties:
+      seeds: {$ref: "#/$defs/several"}
+      h: {$ref: "#/$defs/positive"}
+      placement: {$ref: "#/$defs/placement"}
+      r: {$ref: "#/$defs/sizes"}
+      spread_r: {$ref: "#/$defs/sizes"}
+      crowders:
+        type: array
+        minItems: 1
+        items:
+          type: object
+          required: [shape, R, phi]
+          additionalProperties: false
+          properties:
+            shape: {$ref: "#/$defs/name"}
+            R: {$ref: "#/$defs/positive"}
+            phi: {$ref: "#/$defs/fractions"}
+      recheck: {$ref: "#/$defs/count"}
+  author:
+    type: object
+    additionalProperties: false
+    properties:
+      seeds: {$ref: "#/$defs/several"}
+  brownian:
+    type: object
+    additionalProperties: false
+    properties:
+      R: {$ref: "#/$defs/positive"}
+      r: {$ref: "#/$defs/size"}
+      layouts: {$ref: "#/$defs/several"}
+      trajectories: {$ref: "#/$defs/several"}
+      step: {$ref: "#/$defs/positive"}
+  regimes:
+    type: object
+    additionalProperties: false
+    properties:
+      R: {$ref: "#/$defs/positive"}
+      r: {$ref: "#/$defs/size"}
+      phi: {$ref: "#/$defs/fraction"}
+      side: {$ref: "#/$defs/positive"}
+      walkers: {$ref: "#/$defs/several"}
+      stop: {$ref: "#/$defs/positive"}
+      time_step: {$ref: "#/$defs/positive"}
+  msd:
+    type: object
+    additionalProperties: false
+    properties:
+      R: {$ref: "#/$defs/positive"}
+      r: {$ref: "#/$defs/size"}
+      phi: {$ref: "#/$defs/fractions"}
+      h: {$ref: "#/$defs/positives"}
+      gamma0: {$ref: "#/$defs/positives"}
+      layouts: {$ref: "#/$defs/count"}
+      mass: {$ref: "#/$defs/fraction"}
+  barriers:
+    type: object
+    additionalProperties: false
+    properties:
+      h: {$ref: "#/$defs/positive"}
+      r: {$ref: "#/$defs/size"}
+      time: {$ref: "#/$defs/positive"}
+      gamma0: {$ref: "#/$defs/positive"}
+      rods:
+        type: object
+        additionalProperties: false
+        properties:
+          length: {$ref: "#/$defs/positive"}
+          width: {$ref: "#/$defs/positive"}
+          phi: {$ref: "#/$defs/fraction"}
+      bars:
+        type: array
+        minItems: 1
+        items:
+          type: object
+          required: [x, y, length, width, angle]
+          additionalProperties: false
+          properties:
+            x: {$ref: "#/$defs/number"}
+            y: {$ref: "#/$defs/number"}
+            length: {$ref: "#/$defs/positive"}
+            width: {$ref: "#/$defs/size"}
+            angle: {$ref: "#/$defs/number"}
+  binding:
+    type: object
+    additionalProperties: false
+    properties:
+      h: {$ref: "#/$defs/positive"}
+      sigma: {$ref: "#/$defs/positive"}
+      start: {$ref: "#/$defs/point"}
+      gamma: {$ref: "#/$defs/positives"}
+      reactions:
+        type: array
+        minItems: 1
+        items:
+          type: object
+          required: [k_r, trajectories]
+          additionalProperties: false
+          properties:
+            k_r: {$ref: "#/$defs/positive"}
+            trajectories: {$ref: "#/$defs/several"}
+      ssa_gamma_i: {$ref: "#/$defs/positives"}
+      least_gamma_i: {$ref: "#/$defs/positive"}
+  validation:
+    type: object
+    additionalProperties: false
+    properties:
+      side: {$ref: "#/$defs/positive"}
+      seeds: {$ref: "#/$defs/count"}
+      R: {$ref: "#/$defs/positive"}
+      phi: {$ref: "#/$defs/fractions"}
+      r: {$ref: "#/$defs/sizes"}
+      h: {$ref: "#/$defs/positives"}
+      rods: {$ref: "#/$defs/fractions"}
+      near_percolation: {$ref: "#/$defs/sizes"}
+      angles: {$ref: "#/$defs/sizes"}
+  moving:
+    type: object
+    additionalProperties: false
+    properties:
+      R: {$ref: "#/$defs/positive"}
+      r: {$ref: "#/$defs/size"}
+      phi: {$ref: "#/$defs/fraction"}
+      seeds: {$ref: "#/$defs/several"}
+      tau: {$ref: "#/$defs/positives"}
+      stop: {$ref: "#/$defs/positive"}
+      trajectories: {$ref: "#/$defs/count"}
+  cytoplasm:
+    type: object
+    additionalProperties: false
+    properties:
+      seeds: {$ref: "#/$defs/several"}
+      r: {$ref: "#/$defs/sizes"}
+      crowders:
+        type: array
+        minItems: 1
+        items:
+          type: object
+          required: [shape, R, phi]
+          additionalProperties: false
+          properties:
+            shape: {$ref: "#/$defs/name"}
+            R: {$ref: "#/$defs/positive"}
+            phi: {$ref: "#/$defs/fractions"}
+      side: {$ref: "#/$defs/positive"}
+      h: {$ref: "#/$defs/positive"}
+      tracer: {$ref: "#/$defs/size"}
+      phi: {$ref: "#/$defs/fraction"}
+      gamma0: {$ref: "#/$defs/positive"}
+      targets: {$ref: "#/$defs/count"}
+$defs:
+  sweep:
+    type: object
+    required: [shape, R, phi, r, seeds]
+    additionalProperties: false
+    properties:
+      shape: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/name"}}
+      R: {$ref: "#/$defs/positives"}
+      phi: {$ref: "#/$defs/fractions"}
+      r: {$ref: "#/$defs/sizes"}
+      h: {$ref: "#/$defs/positives", default: [1.0]}
+      seeds: {$ref: "#/$defs/count"}
+      placement: {$ref: "#/$defs/placement", default: sequential}
