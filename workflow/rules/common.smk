@@ -29,7 +29,7 @@ wildcard_constraints:
     tiles=r"\d+-\d+",
     shape=r"\w+",
     placement=r"\w+",
-    sweep=r"\w+",
+    sweep="|".join(PLAN.sweeps),
     medium=r"[^/]+",
 
 
