@@ -33,7 +33,7 @@ def main(job: Job) -> None:
         shapes.frame(ax, limits)
     shut = tables["exits"].query("scene == 'blocked'").iloc[0]
     text = rf"shut in: $\lambda_{{ii}}$ = {shut['lambda_ii']:g}"
-    axes[2].annotate(text, (0, 0), (0.0, -1.35), arrowprops={"arrowstyle": "->", "color": "black"}, zorder=7)
+    axes[2].annotate(text, (0, 0), (-0.35, -1.35), arrowprops={"arrowstyle": "->", "color": "black"}, zorder=7)
     entitle(axes, ["Quarter and half domains", "A curved boundary", "A blocked node and its neighbour"])
     figure.supxlabel(r"Numbers are $\theta_{ij}$. Beige lies beyond a reflecting boundary.", fontsize=9)
     publish(job, figure, tables)

@@ -13,6 +13,8 @@ rule generate_layouts:
         f"{OUT}/logs/generate_layouts/{BLOCK}.log",
     group:
         batch
+    resources:
+        runtime=lambda w, attempt: attempt * (1 + block_size(w) // 300),
     conda:
         ENV
     params:

@@ -5,7 +5,7 @@ import contextlib
 import hashlib
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from mesocrowd.errors import InputError, MesocrowdError
@@ -51,6 +51,17 @@ def read_text(path: Path) -> str:
 def sha256(path: PathLike) -> str:
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def check_writable(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
+    """Refuse, before any long work, outputs that cannot be written or would replace an input."""
+    kept = {Path(path).resolve() for path in inputs}
+    for path in map(Path, outputs):
+        if path.resolve() in kept:
+            raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
+        folder = next(parent for parent in path.resolve().parents if parent.exists())
+        if path.is_dir() or not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise InputError(f"{path} cannot be written. Choose another place.")
 
 
 @contextlib.contextmanager

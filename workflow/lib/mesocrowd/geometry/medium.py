@@ -1,7 +1,7 @@
 """Everything that one tracer meets: inflated crowders, a cell's outline and the box's walls."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -112,11 +112,23 @@ def _fitted(crowders: Crowders, box: Box, name: str) -> Crowders:
     return crowders
 
 
-def reaching_into(crowders: Crowders, box: Box) -> np.ndarray:
-    return ((crowders.bounds[:, 0] < box.high) & (crowders.bounds[:, 1] > box.low)).all(axis=1)
+def placement_notes(layout: Crowders, box: Box) -> Iterator[str]:
+    """What a user might not expect of how a list of crowders meets the box."""
+    if isinstance(layout, Layout) and layout.extent is None and layout.dimension == box.dimension:
+        reaching = ((layout.bounds[:, 0] < box.high) & (layout.bounds[:, 1] > box.low)).all(axis=1)
+        if strays := (reaching & ~_in_period(layout, box) & ~_too_wide(layout, box)).sum():
+            yield f"periodic walls: {strays} crowders centred outside the box are left out"
+        if len(layout) and not reaching.any():
+            yield "no crowder reaches into the box"
 
 
-def in_period(layout: Layout, box: Box) -> np.ndarray:
+def _too_wide(layout: Layout, box: Box) -> np.ndarray:
+    """Polygons that would land on themselves, and a mask's objects, which the image has cut."""
+    wide = ((np.diff(layout.bounds, axis=1)[:, 0] > box.size) & box.periodic).any(axis=1)
+    return (wide | (layout.extent is not None)) & (layout.columns["shape"] == "polygon")
+
+
+def _in_period(layout: Layout, box: Box) -> np.ndarray:
     """The crowders that repeat: those centred between the periodic walls."""
     centres, slack = layout.bounds.mean(axis=1), 1e-9 * box.size
     between = (centres >= box.low - slack) & (centres <= box.high + slack)
@@ -126,13 +138,8 @@ def in_period(layout: Layout, box: Box) -> np.ndarray:
 def _tiled(crowders: Layout, box: Box, margin: float) -> Layout:
     if not (any(box.periodic) and len(crowders)):
         return crowders
-
-    # A polygon wider than the period would land on itself: it is cut to the box instead.
-    # So are a mask's objects, which the image has cut already.
-    wide = ((np.diff(crowders.bounds, axis=1)[:, 0] > box.size) & box.periodic).any(axis=1)
-    wide |= crowders.extent is not None
-    wide &= crowders.columns["shape"] == "polygon"
-    period = crowders.select(in_period(crowders, box) & ~wide)
+    wide = _too_wide(crowders, box)  # these are cut to the box before they repeat
+    period = crowders.select(_in_period(crowders, box) & ~wide)
     if wide.any():
         spare = np.where(box.periodic, 0, margin)
         frame = shapely.box(*(box.low - spare), *(box.high + spare))

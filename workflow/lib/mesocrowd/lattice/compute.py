@@ -16,7 +16,7 @@ from mesocrowd import __version__
 from mesocrowd.errors import InputError, SolveError, require_positive, suggestion
 from mesocrowd.geometry.box import Boundary, Box, reactivity
 from mesocrowd.geometry.layout import Layout
-from mesocrowd.geometry.medium import Medium, in_period, reaching_into
+from mesocrowd.geometry.medium import Medium, placement_notes
 from mesocrowd.geometry.voxels import Crowders
 from mesocrowd.lattice.conservative import ConservativeScheme
 from mesocrowd.lattice.exit_time import ExitTimeScheme
@@ -108,19 +108,11 @@ class RateProblem:
             "accuracy": accuracy,
             "crowder_boundary": str(crowder_boundary),
             "outline_boundary": None if outline is None else str(outline_boundary),
-            "notes": [*self.layout.notes, *self._notes()]
+            "notes": [*self.layout.notes, *placement_notes(self.layout, self.grid.box)]
             + [f"outline, {note}" for note in (outline.notes if outline else ())],
             "y_down": self.layout.y_down,
             "mesocrowd_version": __version__,
         }
-
-    def _notes(self) -> Iterator[str]:
-        layout, box = self.layout, self.grid.box
-        if isinstance(layout, Layout) and layout.extent is None and len(layout):
-            if strays := (reaching_into(layout, box) & ~in_period(layout, box)).sum():
-                yield f"periodic walls: {strays} crowders centred outside the box are left out"
-            if not reaching_into(layout, box).any():
-                yield "no crowder reaches into the box"
 
     def run(self, cores: int = 1, progress: bool = False) -> Rates:
         tiles, solved = self.grid.tiles, []

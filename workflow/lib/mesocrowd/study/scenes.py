@@ -34,7 +34,7 @@ def _scenes() -> dict[str, dict[str, Any]]:
     """Each has a layout, a tracer radius and nodes; `field` is a column of the exit problem."""
     population = Population.of("disc", 0.13)
     crowded = around_node(population, 0.25, 1.0, 0.04, population.rng(0.25, 0)).layout
-    cage = _discs(list(0.27 * np.exp(2j * np.pi * (np.arange(3) / 3 + 0.05))), 0.2)
+    cage = _discs(list(0.27 * np.exp(2j * np.pi * np.arange(3) / 3)), 0.2)
     few = _discs([0.55 + 0.4j, 1.7 + 1.6j, 2.45 + 0.5j, 3.5 + 0.35j], 0.16)
     usual = {"r": 0.04, "nodes": [(0, 0)], "box": OPEN, "outline": None, "field": 1}
     return {

@@ -1,0 +1,54 @@
+"""Time and memory at ten times the nodes, crowders, voxels and samples."""
+
+import multiprocessing
+import resource
+
+import numpy as np
+import versus_spatialpy
+from timing import timed
+
+from mesocrowd import compute_rates, solve_node
+from mesocrowd.geometry.placement import around_node, draw
+from mesocrowd.geometry.population import Population
+
+
+def _measured(work, *arguments):
+    def peak():
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+    text = work(*arguments)
+    return f"  {text}; peak memory {peak():.0f} MB"
+
+
+def lattice(side, scheme="exit-time"):
+    """Ten crowders a voxel."""
+    box = [0, side - 1] * 2
+    seconds, drawn = timed(lambda: draw({"shape": "disc", "R": 0.1, "phi": 0.3142}, box), 2)
+    compute_rates(drawn.layout, [0, 1, 0, 1], 1, 0.01, scheme=scheme)
+    solving, _ = timed(lambda: compute_rates(drawn.layout, box, 1, 0.01, scheme=scheme), 1)
+    return (
+        f"{scheme}, {side**2} nodes, {len(drawn.layout)} crowders: placed in {1e3 * seconds:.0f} ms, "
+        f"solved in {solving:.1f} s ({1e3 * solving / side**2:.1f} ms a node)"
+    )
+
+
+def domain(radius):
+    population, rng = Population.of("disc", radius), np.random.default_rng(0)
+    layouts = [around_node(population, 0.3, 1, radius / 10, rng).layout for _ in range(3)]
+    seconds = np.mean([timed(lambda a=a: solve_node(a, 1, radius / 10), 2)[0] for a in layouts])
+    count = np.mean([len(layout) for layout in layouts])
+    return f"{count:.0f} crowders a domain: {1e3 * seconds:.0f} ms ({1e3 * seconds / count:.2f} ms each)"
+
+
+def events(side, scale):
+    speed = versus_spatialpy.ours(side, 3.0 / scale, scale)
+    return f"SSA, {side**3} voxels, {10_000 * scale} molecules: {1e9 / speed:.1f} ns an event"
+
+
+def run():
+    tasks = [(domain, radius) for radius in (0.1, 0.0316, 0.01)]
+    tasks += [(events, 10, 1), (events, 22, 1), (events, 47, 1), (events, 47, 100)]
+    tasks += [(lattice, 32), (lattice, 32, "conservative"), (lattice, 100)]
+    for task in tasks:
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            print(pool.apply(_measured, task), flush=True)

@@ -1,0 +1,28 @@
+"""Time mesocrowd beside its peers, on one core. docs/performance.md has the method."""
+
+import argparse
+import importlib
+import os
+import sys
+
+from mesocrowd.pipeline.launch import one_thread
+
+PARTS = {
+    "plane": ("versus_ngsolve", 2),
+    "space": ("versus_ngsolve", 3),
+    "brownian": ("versus_smoldyn",),
+    "passage": ("versus_plain_ssa",),
+    "reactions": ("versus_spatialpy",),
+    "scaling": ("scaling",),
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(PARTS)} (default: all)")
+    one_thread()
+    if sys.platform == "linux":
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # gmsh's process inherits this
+    for name in parser.parse_args().parts or PARTS:
+        print(f"\n{name}", flush=True)
+        module, *arguments = PARTS[name]
+        importlib.import_module(module).run(*arguments)

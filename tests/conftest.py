@@ -1,0 +1,23 @@
+from mesocrowd.pipeline.launch import one_thread
+
+one_thread()
+
+import pytest  # noqa: E402
+
+from mesocrowd.cli.main import main  # noqa: E402
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command in an empty folder. Returns its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        status = main([part for word in words for part in _split(word)])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def _split(word):
+    return word.split() if isinstance(word, str) else [str(word)]

@@ -1,0 +1,57 @@
+"""The cell problem against series, exact limits and Brownian dynamics."""
+
+import numpy as np
+import pytest
+from hard_domains import discs, rectangles
+from support import one, random_medium, within_errors
+
+from mesocrowd import effective_diffusivity
+from mesocrowd.geometry.box import Box
+from mesocrowd.geometry.layout import Layout
+from mesocrowd.geometry.medium import Medium
+from mesocrowd.simulate import brownian
+
+CELL = [0, 1, 0, 1]
+
+
+@pytest.mark.parametrize("f", [0.05, 0.2, 0.35, 0.5])
+@pytest.mark.parametrize("centre", [0.5 + 0.5j, 0j, 0.9 + 0.2j])
+def test_rayleighs_series(f, centre):
+    found = effective_diffusivity(discs(centre, np.sqrt(f / np.pi) - 0.01), CELL, 0.01, gamma0=2)
+    sigma = 1 - 2 * f / (1 + f - 0.305827 * f**4 / (1 - 1.402958 * f**8) - 0.013362 * f**8)
+    assert found.tensor == pytest.approx(2 * sigma / (1 - f) * np.eye(2), rel=0.002, abs=2e-4)
+    assert found.accessible_fraction == pytest.approx(1 - f)
+    assert found.tortuosity == pytest.approx((1 - f) / sigma, rel=0.002)
+
+
+def test_exact_limits():
+    assert effective_diffusivity(Layout.empty(2), CELL, 0.1, gamma0=3).tensor.tolist() == [[3, 0], [0, 3]]
+    wall = effective_diffusivity(rectangles(0.5 + 0.4j, 1, 0.1, 0), CELL, 0).tensor
+    assert wall[0, 0] == pytest.approx(1)
+    assert wall.ravel()[1:].tolist() == [0, 0, 0]
+    diagonal = effective_diffusivity(rectangles(0.5 + 0.5j, 1.5, 0.01, 45), CELL, 0).tensor
+    assert diagonal == pytest.approx(np.full((2, 2), 0.5))
+    touching = effective_diffusivity(discs(0.5 + 0.5j, 0.5), CELL, 0)
+    assert not touching.tensor.any()
+    assert (touching.connected_fraction, touching.tortuosity) == (0, np.inf)
+
+
+@pytest.mark.parametrize("f", [0.01, 0.05])
+def test_maxwells_dilute_limit_for_spheres(f):
+    sphere = one("sphere", x=0.4, y=0.5, z=0.9, radius=(3 * f / (4 * np.pi)) ** (1 / 3))
+    found = effective_diffusivity(sphere, [0, 1] * 3, 0)
+    assert 1 - np.diag(found.tensor) == pytest.approx(1 - 1 / (1 + f / 2), rel=0.01)
+
+
+@pytest.mark.parametrize(("shape", "side"), [("disc", 2), ("rectangle", 2), ("sphere", 1.2)])
+def test_brownian_dynamics_agrees(shape, side):
+    box, rng = [0, side] * (3 if shape == "sphere" else 2), np.random.default_rng(1)
+    layout = random_medium(box, 0.06 if shape == "rectangle" else 0.3, 0.25, shape, periodic=True)
+    medium = Medium.in_box(layout, Box.of(box, "periodic"), 0.02, side)
+    paths = brownian.trajectories(medium, brownian.free_points(medium, 1000, rng), np.arange(9.0), 1e-3, rng)
+    assert medium.clearance(paths[:, -1] % side).min() > -1e-6
+    # The difference of two lags is free of the offset that short times add.
+    squares = [((paths[:, lag:] - paths[:, :-lag]) ** 2).mean(axis=(1, 2)) for lag in (1, 2)]
+    expected = np.trace(effective_diffusivity(layout, box, 0.02).tensor) / (len(box) // 2)
+    assert expected < 0.9
+    assert within_errors((squares[1] - squares[0]) / 2, expected)

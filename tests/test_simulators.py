@@ -1,0 +1,88 @@
+"""The master equation, the first-passage SSA, Brownian dynamics and binding times."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import linalg, stats
+from support import cases, random_medium, reference, thetas, within_errors
+
+from mesocrowd import compute_rates, solve_node
+from mesocrowd.geometry.layout import Layout
+from mesocrowd.lattice.rates import walk_of
+from mesocrowd.lattice.transport import mean_times
+from mesocrowd.simulate.binding import slow_voxel
+from mesocrowd.simulate.brownian import first_exits
+from mesocrowd.simulate.master import evolve
+from mesocrowd.simulate.passage import passage_times
+
+START = [0.7, 0.5, 0.5]
+
+
+@pytest.fixture(scope="module")
+def walk():
+    box = [0, 6, 0, 6]
+    found = walk_of(compute_rates(random_medium(box, 0.3), box, 1, 0.02, boundary="x=absorbing"))
+    return replace(found, loss=0.3 * (found.nodes % 5 == 0) * ~found.absorbing)
+
+
+@pytest.mark.parametrize(
+    ("gamma_i", "gamma", "k_r", "expected"),
+    [
+        (1, 1, 1e-2, 110.04916),
+        (1, 1, 1e-4, 10010.049),
+        (0.3, 0.7, 1e-2, 57.285392),
+        (0.7, 0.7, 1e-3, 1014.3559),
+        (0.1, 0.9, 5e-3, 33.636473),
+        (1e-4, 0.7, 1e-2, 94.036323),
+    ],
+)
+def test_binding_times(gamma_i, gamma, k_r, expected):
+    walk, start = slow_voxel(0.1, gamma_i, gamma, k_r, 0.01, START)
+    assert mean_times(walk)[start] == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-11])
+def test_the_master_equation_keeps_its_tolerance(walk, tolerance):
+    start, times = np.eye(len(walk))[24], [0, 0.01, 1, 30]
+    for time, p in zip(times, evolve(walk.matrix(), start, times, tolerance), strict=True):
+        assert abs(p - linalg.expm(walk.matrix().toarray() * time) @ start).sum() <= tolerance
+        assert p.min() >= 0
+
+
+def test_passage_times_follow_the_master_equation(walk):
+    times, _ = passage_times(walk, 24, 20_000, np.random.default_rng(0))
+    grid = np.linspace(0, times.max(), 3000)
+    left = [p[~walk.absorbing].sum() for p in evolve(walk.matrix(), np.eye(len(walk))[24], grid)]
+    assert stats.kstest(times, lambda t: 1 - np.interp(t, grid, left)).pvalue > 0.01
+
+
+def test_the_ssa_reproduces_a_binding_time():
+    walk, start = slow_voxel(0.1, 0.3, 0.7, 1e-2, 0.01, START)
+    times, jumps = passage_times(walk, start, 5000, np.random.default_rng(0))
+    assert within_errors(times, 57.285392)
+    assert jumps / times.sum() == pytest.approx(420, rel=0.01)
+
+
+BROWNIAN = ("one-disc.csv", "channel.csv", "discs-R0.1-phi0.2-r0.1.csv", "rods-L0.8-phi0.1-r0.csv")
+
+
+@pytest.mark.parametrize("case", [a for a in cases("local-2d") if a.layout in BROWNIAN], ids=lambda a: a.layout)
+def test_brownian_dynamics_agrees_with_the_finite_elements(case):
+    layout = reference("local-2d", case.layout)
+    walked, solved = first_exits(layout, 1, case.r, 20_000, np.random.default_rng(0)), solve_node(layout, 1, case.r)
+    assert within_errors(walked.times, 1 / solved.lambda_ii, 3.5)
+    assert within_errors(np.eye(4)[walked.directions], thetas(solved), 3.5)
+
+
+def test_brownian_dynamics_converges_as_its_step_falls():
+    case = next(a for a in cases("local-2d") if a.layout == "ring-gap-1e-2.csv")
+    layout, rng = reference("local-2d", case.layout), np.random.default_rng(0)
+    means = [first_exits(layout, 1, 0, 20_000, rng, step).times.mean() for step in (0.3, 0.1, 0.01)]
+    errors = abs(np.array(means) * case.lambda_ii - 1)
+    assert errors[0] > 2 * errors[1] > 4 * errors[2]
+    assert errors[2] < 0.02
+
+
+def test_free_walkers_have_no_bias_at_the_rim():
+    assert first_exits(Layout.empty(3), 2, 0, 10, np.random.default_rng(0)).times == pytest.approx(4 / 6)

@@ -1,0 +1,69 @@
+"""Three dimensions: cut cells against reference values and against Brownian dynamics."""
+
+import numpy as np
+import pytest
+from support import cases, one, random_medium, reference, thetas, within_errors
+
+from mesocrowd import compute_rates, effective_diffusivity, make_layout, solve_node
+from mesocrowd.geometry.placement import around_node
+from mesocrowd.geometry.population import Population
+from mesocrowd.geometry.voxels import VoxelMask
+from mesocrowd.lattice.rates import walk_of
+from mesocrowd.lattice.transport import equilibrium, long_time_diffusivity, mean_times
+from mesocrowd.simulate.brownian import first_exits
+
+
+@pytest.mark.parametrize("case", cases("local-3d"), ids=lambda case: case.layout)
+def test_reference_cases(case):
+    found = solve_node(reference("local-3d", case.layout), case.h, case.r)
+    assert found.converged
+    assert found.lambda_ii == pytest.approx(case.lambda_ii, rel=0.01)
+    assert thetas(found) == pytest.approx([getattr(case, f"theta_{way}") for way in found.theta], abs=0.005)
+
+
+@pytest.mark.parametrize(("shape", "size", "phi"), [("sphere", 0.3, 0.35), ("sphere", 0.2, 0.3), ("filament", 0.8, 0.12)])
+def test_brownian_dynamics_confirms_dense_domains(shape, size, phi):
+    rng = np.random.default_rng(3)
+    layout = around_node(Population.of(shape, size), phi, 1, 0.05, rng).layout
+    found, walked = solve_node(layout, 1, 0.05), first_exits(layout, 1, 0.05, 30_000, rng)
+    assert found.lambda_ii < 5.6
+    assert within_errors(walked.times, 1 / found.lambda_ii, 3, bias=0.003)
+    assert within_errors(np.eye(6)[walked.directions], thetas(found), 3.5, bias=0.005)
+
+
+def test_a_closed_cage_traps_and_a_closed_side_has_no_theta():
+    corners = 0.3 * (2 * np.argwhere(np.ones((2, 2, 2))) - 1)
+    cage = make_layout(dict(zip("xyz", corners.T, strict=True)) | {"radius": 0.46})
+    assert solve_node(cage, 1, 0).trapped
+    found = solve_node(one("sphere", x=100.5, y=0, z=0, radius=100), 1, 0)
+    assert found.theta["xp"] == 0
+    assert thetas(found).sum() == pytest.approx(1)
+
+
+def test_the_conservative_scheme_has_the_true_equilibrium_and_diffusivity():
+    box = [0, 4] * 3
+    layout = random_medium(box, 0.3, 0.3, "sphere", periodic=True)
+    rates = compute_rates(layout, box, 1, 0.05, boundary="periodic", scheme="conservative")
+    walk, truth = walk_of(rates), effective_diffusivity(layout, box, 0.05)
+    assert equilibrium(walk) == pytest.approx(walk.volumes / walk.volumes.sum())
+    assert walk.volumes.sum() / 64 == pytest.approx(truth.accessible_fraction, rel=0.02)
+    assert np.trace(long_time_diffusivity(walk)) == pytest.approx(np.trace(truth.tensor), rel=0.03)
+    assert rates.about["phi"] == pytest.approx(0.3, abs=0.01)
+
+
+def test_nothing_passes_a_slanted_membrane():
+    x, y, z = np.indices((30, 30, 30)) + 0.5
+    mask = VoxelMask(abs(x - 15 + 0.4 * (y - 15) + 0.2 * (z - 15)) < 1.5, np.full(3, 0.1))
+    rates = compute_rates(mask, [0, 3] * 3, 1, 0, scheme="conservative")
+    walk = walk_of(rates)
+    assert rates.about["percolates"] == [False, True, True]
+    assert walk.classes()[walk.positions[:, 0] == 0][0] != walk.classes()[walk.positions[:, 0] == 3][-1]
+    assert rates.table.part.max() == 1
+
+
+@pytest.mark.parametrize("scheme", ["exit-time", "conservative"])
+def test_a_spherical_cell_with_a_robin_outline(scheme):
+    cell = one("sphere", x=0, y=0, z=0, radius=2.8)
+    rates = compute_rates(None, [-3, 3] * 3, 1, 0, outline=cell, outline_boundary=1, scheme=scheme, cores=2)
+    time = mean_times(walk_of(rates))[len(rates.table) // 2]
+    assert time == pytest.approx(2.8**2 / 6 + 2.8 / 3, rel=0.1)

@@ -1,0 +1,39 @@
+# snakemake --profile workflow/profiles/slurm        (docs/slurm.md)
+executor: slurm
+jobs: 100
+cores: 1  # of each job; the members of a group then run in turn
+local-cores: 2
+retries: 2
+latency-wait: 60
+# squeue works with or without accounting; sacct waits for ever without it.
+slurm-status-command: squeue
+
+default-resources:
+  # Your account and partition go here, and nowhere else:
+  # slurm_account: my-project
+  # slurm_partition: short
+  mem_mb: attempt * 1000
+  runtime: attempt * 10
+
+# Each retry asks for that much more. docs/slurm.md has the measurements behind these.
+# The first two rules work out their own runtime, from the number of seeds in the block.
+set-resources:
+  generate_layouts:
+    mem_mb: attempt * 1500
+  solve_domains:
+    mem_mb: attempt * 2000
+  solve_tiles:
+    mem_mb: attempt * 2000
+    runtime: attempt * 30
+  assemble_rates:
+    mem_mb: attempt * 2000
+  brownian_exits:
+    runtime: attempt * 20
+  simulate_model:
+    mem_mb: attempt * 2000
+    runtime: attempt * 120
+
+# A block's layouts and solves share a job. Blocks of few seeds travel twenty at a time.
+group-components:
+  few_seeds: 20
+  many_seeds: 1
