@@ -63,7 +63,7 @@ barriers:  # Fig. 6.5
   bars:
     - {x: 0.3125, y: 0.5, length: 0.8, width: 0.004, angle: 90}
     - {x: 0.8875, y: 0.5, length: 0.8, width: 0.004, angle: 90}
-    - {x: 0.3875, y: 0.7625, length: 0.8, width: 0.004, angle: 0}
+    - {x: 0.4125, y: 0.7625, length: 0.8, width: 0.004, angle: 0}
     - {x: 0.6125, y: 0.4, length: 0.8, width: 0.004, angle: 45}
     - {x: 0.3, y: 0.3125, length: 0.8, width: 0.004, angle: 135}
 

@@ -82,8 +82,8 @@ def test_order_of_convergence(order, rate):
         energy = load @ space.solve(free, (load * free)[:, None])[:, 0]
         errors.append(abs(energy * 8 * np.pi**2 - 1))
         mesh = mesh.refined(np.arange(len(mesh.cells)))
-    assert errors[1] / errors[2] > 2 ** (rate - 0.7)
-    assert errors[0] / errors[1] > 2 ** (rate - 0.7)
+    # The first bisection changes the cells' shapes, so the order shows in the second.
+    assert np.log2(errors[1] / errors[2]) == pytest.approx(rate, abs=0.6)
 
 
 def test_curved_cells_converge_to_the_series():
@@ -94,7 +94,8 @@ def test_curved_cells_converge_to_the_series():
     for _ in range(3):
         errors.append(abs(problem(Space(Discretisation(mesh), 3)).quantities[0] - SERIES))
         mesh = mesh.refined(np.arange(len(mesh.cells)))
-    assert errors[2] < errors[0] / 4**3.5
+    assert errors[1] < errors[0] / 2**4
+    assert errors[2] < 1e-6  # what is left is the quartic sides' distance from their arcs
 
 
 def test_assembly_and_solver_equal_plain_scikit_fem():

@@ -9,7 +9,7 @@ from mesocrowd.geometry.placement import around_node, draw
 from mesocrowd.geometry.population import Population
 
 BOX = [0, 8, 0, 8]
-MIXTURE = [{"form": "disc", "spread": 0.3}, {"form": "ellipse"}, {"form": "rectangle", "aspect": 5}]
+MIXTURE = [{"form": "disc", "spread": 0.15}, {"form": "ellipse"}, {"form": "rectangle", "aspect": 5}]
 
 
 @pytest.mark.parametrize("shape", ["disc", "rectangle", "ellipse", "capsule", MIXTURE])

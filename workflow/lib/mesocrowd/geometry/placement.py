@@ -150,7 +150,7 @@ def _place(
         raise InputError(
             f"phi = {phi:g} is out of reach for these crowders (R = {population.size:g}, placement "
             f"'{population.placement}'): they jam, with {len(centres)} of {len(bodies)} put down. "
-            "Lower phi, or set placement to 'overlapping' (or 'equilibrated', for discs)."
+            "Crowders must also fit between free nodes. Lower phi, or set placement to 'overlapping' (or 'equilibrated', for discs)."
         )
     return centres[:, :d], axes
 

@@ -73,11 +73,10 @@ def solve_fields(
 ) -> tuple[Solution, np.ndarray] | None:
     """The converged fields and their error estimates, or nothing if the start is trapped."""
     rates = np.concatenate([np.zeros(ARCS), np.nan_to_num(walls), reactivities])
-    open_ = (np.arange(len(rates)) < ARCS) | (rates > 0)
-    region = free_region(capsules, walls, start, attempt)
-    if not open_[region.labels].any():
+    region, rim = free_region(capsules, walls, start, attempt), np.arange(len(rates)) < ARCS
+    if not (rim | (rates > 0))[region.labels].any():
         return None
-    mesh = mesh_region(subdivide(region, open_, EDGE_LENGTH, accuracy.detail), options)
+    mesh = mesh_region(subdivide(region, rim, EDGE_LENGTH, accuracy.detail), options)
     return adapt(mesh, ExitProblem(mesh, start, rates, accuracy))
 
 

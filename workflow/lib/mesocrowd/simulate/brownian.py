@@ -29,7 +29,7 @@ def _scene(medium: Medium, centre: np.ndarray, half: np.ndarray, step: float) ->
     capsules[:, :d], capsules[:, 3 : 3 + d] = rows[:, :d], rows[:, d : 2 * d]
     capsules[:, 6] = np.maximum(rows[:, 2 * d], THINNEST)
     half = np.append(half, 0)[:3] / half.max()
-    side = min((16 * max(len(rows), 16)) ** (1 / d), (5e8 / max(len(rows), 1)) ** (1 / d))
+    side = min((64 * max(len(rows), 16)) ** (1 / d), (1e8 / max(len(rows), 1)) ** (1 / d))
     return capsules, half, np.maximum(1, half * side).astype(np.int64)
 
 
@@ -47,8 +47,8 @@ def first_exits(
         raise InputError("The walkers' start is covered by a crowder.")
     capsules, half, cells = _scene(medium, origin, origin + h, step * h)
     lists = flights.neighbour_lists(capsules, half, cells, step)
-    budget = STEP_BUDGET * max(1, count / 1e3)
-    times, directions = flights.exits(capsules, half, cells, *lists, step, count, budget, rng)
+    budget, stream = STEP_BUDGET * max(1, count / 1e3), rng.integers(2**64, dtype=np.uint64)
+    times, directions = flights.exits(capsules, half, cells, *lists, step, count, budget, stream)
     if len(times) < count:
         raise SolveError(f"{len(times)} of {count} walkers left in {budget:.0e} steps: a trap?")
     return Exits(times * h**2, directions)

@@ -13,9 +13,10 @@ Molecules in a voxel are alike, so it is enough to know how many ghosts the voxe
 
 import numpy as np
 
-from mesocrowd.jit import kernel
+from mesocrowd.jit import kernel, uniform
 
 COUNT, CEILING, GHOSTS = 0, 1, 2
+LONGEST = 600.0  # mean waits in one product, which must not underflow
 NOTHING = -1  # as an outcome; reaction k is −2 − k, and a jump is its target
 
 
@@ -30,7 +31,7 @@ def advance(
     constants: np.ndarray,
     now: float,
     until: float,
-    rng: np.random.Generator,
+    stream: np.uint64,
 ) -> tuple[float, int]:
     """Update `counts` (site, species). Returns the time reached and the number of events.
 
@@ -76,24 +77,28 @@ def advance(
         tree[k] = tree[2 * k] + tree[2 * k + 1]
 
     events, width, full = 0, thresholds.shape[2], False
-    while not full:
+    while now < until and not full:
         for s in range(kinds):
             limits[s + 1] = limits[s] + sizes[s] * caps[s]
         listed, total = limits[kinds], limits[kinds] + tree[1]
-        mean_wait, s, slot, outcome, stale = 1 / total, 0, -1, NOTHING, -1
-        i, u = 0, 0.0
+        s, slot, outcome, stale, i, u = 0, -1, NOTHING, -1, 0, 0.0
+        horizon = min(until, now + LONGEST / total)
+        survival, least = 1.0, np.exp((now - horizon) * total)
 
-        # Plain jumps change no rate, and stay in this loop.
+        # Plain jumps change no rate, and stay in this loop. Their exponential waits add up as
+        # the logarithm of a product.
         while True:
-            now += rng.standard_exponential() * mean_wait
-            u = rng.random() * total
-            if not (now < until and u < listed):
+            stream, factor = uniform(stream)
+            stream, u = uniform(stream)
+            survival, u = survival * factor, u * total
+            if survival <= least or u >= listed:
                 break
             kind = np.uint64(0)
             for k in range(1, kinds):
                 kind += np.uint64(u >= limits[k])
             entry = np.uint64(min(int((u - limits[kind]) * per_cap[kind]), sizes[kind] - 1))
-            site, v, column = places[kind, entry], rng.random(), np.uint64(0)
+            site, column = places[kind, entry], np.uint64(0)
+            stream, v = uniform(stream)
             for k in range(width):
                 column += np.uint64(v >= thresholds[kind, site, k])
             target = outcomes[kind, site, column]
@@ -108,13 +113,15 @@ def advance(
             if watched[kind] and state[there, kind, COUNT] > state[there, kind, CEILING]:
                 stale = np.int64(there)
                 break
-        if not now < until:
-            now = until
-            break
+        if survival <= least:
+            now = horizon
+            continue
+        now -= np.log(survival) / total
+        stream, v = uniform(stream)
 
         if slot >= 0:
             ghosts = state[i, s, GHOSTS]
-            if rng.random() * (ghosts + state[i, s, COUNT]) < ghosts:
+            if v * (ghosts + state[i, s, COUNT]) < ghosts:
                 state[i, s, GHOSTS] -= 1
                 sizes[s] -= 1
                 places[s, slot] = places[s, sizes[s]]
@@ -130,7 +137,7 @@ def advance(
                 if u < 0:
                     outcome, s = -2 - channels[c, 2], channels[c, 0]
                     if channels[c, 2] < 0:
-                        column, v = np.uint64(0), rng.random()
+                        column = np.uint64(0)
                         for k in range(width):
                             column += np.uint64(v >= thresholds[s, i, k])
                         outcome = np.int64(outcomes[s, i, column])

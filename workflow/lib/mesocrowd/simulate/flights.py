@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from mesocrowd.jit import kernel
+from mesocrowd.jit import kernel, uniform
 
 Vector = tuple[float, float, float]
 RIM = 1e-4  # a walker this near to the rim has left
@@ -117,7 +117,7 @@ def exits(
     step: float,
     count: int,
     budget: float,
-    rng: np.random.Generator,
+    stream: np.uint64,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Times to the unit sphere and directions of exit, of the walkers that the budget allowed."""
     times, directions = np.zeros(count), np.empty(count, np.int64)
@@ -135,7 +135,9 @@ def exits(
                 gap = min(gap, np.sqrt(_dot(away, away)) - capsules[members[n], 6])
             a, b, s = 0.0, 0.0, 2.0
             while not 0 < s < 1:
-                a, b = 2 * rng.random() - 1, 2 * rng.random() - 1
+                stream, a = uniform(stream)
+                stream, b = uniform(stream)
+                a, b = 2 * a - 1, 2 * b - 1
                 s = a * a + b * b
             if dimension == 2:
                 v = ((a * a - b * b) / s, 2 * a * b / s, 0.0)

@@ -8,7 +8,7 @@ take turns, so that the processor overlaps their look-ups. Each has its own rand
 import numpy as np
 
 from mesocrowd.errors import InputError
-from mesocrowd.jit import kernel
+from mesocrowd.jit import kernel, random_bits
 from mesocrowd.lattice.transport import mean_times
 from mesocrowd.lattice.walk import Walk
 
@@ -84,11 +84,7 @@ def _walk(
         finished = -1
         while finished < 0:
             for v in range(np.uint64(active)):
-                # SplitMix64.
-                z = streams[v] = streams[v] + np.uint64(0x9E3779B97F4A7C15)
-                z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-                z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-                z ^= z >> np.uint64(31)
+                streams[v], z = random_bits(streams[v])
                 counts[level[at[v]], v] += 1
                 slot = at[v] + (z & mask)
                 at[v] = pairs[slot + slot + np.uint64(z >> np.uint64(64 - BITS) >= thresholds[slot])]

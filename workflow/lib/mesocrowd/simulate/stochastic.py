@@ -57,7 +57,8 @@ class Stochastic:
                     f"There are over {MAX_MOLECULES:.0e} molecules. Check the rates of the "
                     "reactions that make them, or use the solver 'ode'."
                 )
-            now, happened = events.advance(counts, self._caps, *tables, now, float(duration), rng)
+            clock = now, float(duration), rng.integers(2**64, dtype=np.uint64)
+            now, happened = events.advance(counts, self._caps, *tables, *clock)
             self.events += happened
         return counts
 

@@ -103,6 +103,10 @@ def long_times(msd: pd.DataFrame) -> Iterator[Test]:
         end = curves["time"].max().min()
         last = np.array([np.interp(end, curve["time"], curve["ratio"]) for _, curve in curves])
         yield _small(f"relative range of the last MSD/4γ₀t over {name}", np.ptp(last) / last.mean(), SOLVER)
+        if panel == "start":
+            first = curves["ratio"].first()
+            narrowing = np.ptp(first) / first.mean() - np.ptp(last) / last.mean()
+            yield _positive(f"fall of that range since the first jump, {name}", narrowing, SOLVER)
 
 
 def barriers(distributions: pd.DataFrame) -> Iterator[Test]:

@@ -33,9 +33,9 @@ def regimes(settings: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
         errors = ratios.std(axis=0, ddof=1) / np.sqrt(len(points))
         curves.append(pd.DataFrame({"start": name, "time": times, "ratio": ratios.mean(axis=0), "se": errors}))
     limit = np.trace(effective_diffusivity(layout, box.limits, r).tensor) / 2
-    # Free until the first crowder is within reach; normal again after a few crowder spacings.
+    # Free until the first walkers meet a crowder; normal again after a few crowder spacings.
     spacing = settings["R"] * np.sqrt(np.pi / settings["phi"])
-    ends = {"free_until": room.max() ** 2 / 4, "normal_from": (2 * spacing) ** 2 / (4 * limit)}
+    ends = {"free_until": room.max() ** 2 / 10, "normal_from": (2 * spacing) ** 2 / (4 * limit)}
     shown = np.linspace(0, np.sqrt(3 * ends["normal_from"]), SHOWN_STEPS) ** 2
     x, y = brownian.trajectories(medium, start[None], shown, step, rng)[0].T
     nearby = medium.solids[0].near(start, 2 * np.hypot(x - start[0], y - start[1]).max() + 1)

@@ -90,7 +90,7 @@ def _header(lines: list[str], options: Options) -> tuple[int, str, list[str]]:
 def _with_points(frame: pd.DataFrame, delimiter: str, options: Options) -> pd.DataFrame:
     """Decide, for the whole table, whether the comma or the point marks decimals."""
     numeric = [k for k, name in enumerate(frame.columns) if column_name(name) in NUMERIC]
-    cells = frame.iloc[:, numeric].set_axis(numeric, axis=1).stack()
+    cells = frame.iloc[:, numeric].set_axis(numeric, axis=1).stack().astype(str)
     commas = cells[cells.str.contains(",", regex=False)]
     if commas.empty:
         return frame
