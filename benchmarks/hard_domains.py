@@ -93,7 +93,11 @@ def on_the_circle(rng, r):
 
 def slits(rng, r):
     """A box round the node with one narrow slit, and a long narrow channel."""
-    gap, side, width = rng.choice([0, 3e-4, 1e-3, 2e-3, 4e-3, 1e-2]), 0.3 + r, rng.choice([0.004, 0.02, 0.05])
+    gap, side, width = (
+        rng.choice([0, 3e-4, 1e-3, 2e-3, 4e-3, 1e-2]),
+        0.3 + r,
+        rng.choice([0.004, 0.02, 0.05]),
+    )
     at = side * np.array([1j, -1j, -1, 1 + 0.5j, 1 - 0.5j, 0])
     at[5] = at[0] + 1j * (width + 2 * r + max(gap, 3e-4))
     length = np.array([2 * side] * 3 + [max(side - gap - 2 * r, 0.01)] * 2 + [1.0])

@@ -14,7 +14,11 @@ from mesocrowd.geometry.placement import around_node
 from mesocrowd.geometry.population import Population
 from mesocrowd.simulate.brownian import first_exits
 
-SHAPES = ("sphere", {"form": "sphere", "spread": 0.2}, [{"form": "sphere", "share": 4}, {"form": "filament", "scale": 3}])
+SHAPES = (
+    "sphere",
+    {"form": "sphere", "spread": 0.2},
+    [{"form": "sphere", "share": 4}, {"form": "filament", "scale": 3}],
+)
 CHECK_EVERY, WALKERS = 50, 150_000
 
 
@@ -46,5 +50,9 @@ if __name__ == "__main__":
         table = pd.DataFrame(pool.map(judge, range(args.domains), 5))
     print(table.seconds.describe().to_string(float_format="%.3f"))
     print(f"trapped {table.trapped.sum()}, not converged {(~table.converged).sum()}")
-    print(table[table.lambda_gap.notna() | ~table.converged].to_string(float_format="%.4f", index=False))
+    print(
+        table[table.lambda_gap.notna() | ~table.converged].to_string(
+            float_format="%.4f", index=False
+        )
+    )
     sys.exit(int((table.lambda_gap.abs() > 0.01).any() or (table.theta_gap > 0.006).any()))

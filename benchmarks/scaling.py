@@ -27,7 +27,8 @@ def lattice(side, scheme="exit-time"):
     compute_rates(drawn.layout, [0, 1, 0, 1], 1, 0.01, scheme=scheme)
     solving, _ = timed(lambda: compute_rates(drawn.layout, box, 1, 0.01, scheme=scheme), 1)
     return (
-        f"{scheme}, {side**2} nodes, {len(drawn.layout)} crowders: placed in {1e3 * seconds:.0f} ms, "
+        f"{scheme}, {side**2} nodes, {len(drawn.layout)} crowders: "
+        f"placed in {1e3 * seconds:.0f} ms, "
         f"solved in {solving:.1f} s ({1e3 * solving / side**2:.1f} ms a node)"
     )
 
@@ -37,7 +38,7 @@ def domain(radius):
     layouts = [around_node(population, 0.3, 1, radius / 10, rng).layout for _ in range(3)]
     seconds = np.mean([timed(lambda a=a: solve_node(a, 1, radius / 10), 2)[0] for a in layouts])
     count = np.mean([len(layout) for layout in layouts])
-    return f"{count:.0f} crowders a domain: {1e3 * seconds:.0f} ms ({1e3 * seconds / count:.2f} ms each)"
+    return f"{count:.0f} crowders a domain: {seconds:.3f} s ({1e3 * seconds / count:.2f} ms each)"
 
 
 def events(side, scale):

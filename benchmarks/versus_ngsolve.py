@@ -10,10 +10,10 @@ from timing import errors, geometric_mean, random_cases, timed
 from mesocrowd import solve_node
 from mesocrowd.geometry.box import DIRECTIONS
 
-# (order, greatest cell, levels of refinement at corners)
+# (order, cells to a radius of curvature, levels of refinement at corners)
 SETTINGS = {
-    2: list(itertools.product((2, 3, 4), (1.0, 0.25), (0, 1, 2))),
-    3: list(itertools.product((2, 3), (1.0, 0.4), (0,))),
+    2: list(itertools.product((2, 3, 4), (1.0, 2.0), (1, 2))),
+    3: list(itertools.product((2, 3), (1.0, 2.0), (0,))),
 }
 
 
@@ -45,12 +45,18 @@ def _space(layout, r):
     return max(free.solids, key=lambda solid: solid.mass)
 
 
-def peer(layout, r, order, size, levels):
+def peer(layout, r, order, fineness, levels):
     d = layout.dimension
     shape = (_plane if d == 2 else _space)(layout, r)
     if levels:
         shape.vertices.hpref = 1
-    coarse = {"maxh": size, "curvaturesafety": 1, "grading": 0.7, "optsteps2d": 1, "optsteps3d": 1}
+    coarse = {
+        "maxh": 0.15 * d - 0.05,
+        "curvaturesafety": fineness,
+        "grading": 0.7,
+        "optsteps2d": 1,
+        "optsteps3d": 1,
+    }
     mesh = ng.Mesh(occ.OCCGeometry(shape, dim=d).GenerateMesh(**coarse))
     if levels:
         mesh.RefineHP(levels, factor=0.2)
@@ -98,8 +104,14 @@ def run(dimension):
     met = np.isfinite(table)
     for k, setting in enumerate(settings):
         mean = geometric_mean(table[met[:, k], k]) if met[:, k].any() else np.nan
-        print(f"  NGSolve {setting}: meets it on {met[:, k].sum()} of {len(cases)}, {1e3 * mean:.0f} ms")
-    best = min(map(geometric_mean, table.T))
-    print(f"NGSolve, cheapest setting that meets it on all: {1e3 * best:.0f} ms, {best / ours_mean:.1f}× ours")
-    best = geometric_mean(table.min(axis=1))
-    print(f"NGSolve, told the cheapest setting for each case: {1e3 * best:.0f} ms, {best / ours_mean:.1f}× ours")
+        print(f"  NGSolve {setting}: meets {met[:, k].sum()}/{len(cases)}, {1e3 * mean:.0f} ms")
+    # Where no setting meets it on all, the peer is excused the cases that its best one misses.
+    solved = met[:, met.sum(axis=0).argmax()]
+    own, table = geometric_mean(np.array(ours)[solved]), table[solved]
+    for name, best in (
+        ("its cheapest single setting", min(map(geometric_mean, table.T))),
+        ("told the cheapest setting for each case", geometric_mean(table.min(axis=1))),
+    ):
+        print(
+            f"NGSolve on {solved.sum()} cases, {name}: {1e3 * best:.0f} ms, {best / own:.1f}× ours"
+        )

@@ -37,5 +37,5 @@ def run():
     ):
         seconds, (times, jumps) = timed(work)
         speeds.append(jumps / seconds)
-        print(f"{name}: {speeds[-1]:.3g} jumps/s; mean time {times.mean():.1f} ± {times.std() / TRAJECTORIES**0.5:.1f}")
+        print(f"{name}: {speeds[-1]:.3g} jumps/s; mean time {times.mean():.1f}")
     print(f"ours is {speeds[0] / speeds[1]:.1f}× the plain loop")

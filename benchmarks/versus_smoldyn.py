@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,9 @@ def peer(layout, r, time_step, walkers, boxes):
     import smoldyn._smoldyn as smoldyn
 
     rim = 1 - 0.5826 * np.sqrt(2 * time_step)
-    panels = "\n".join(f"panel sph {x} {y} {radius + r} 20" for x, y, radius in layout.capsules[:, 2:])
+    panels = "\n".join(
+        f"panel sph {x} {y} {radius + r} 20" for x, y, radius in layout.capsules[:, 2:]
+    )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "exit.txt")
         path.write_text(
@@ -32,7 +35,8 @@ def peer(layout, r, time_step, walkers, boxes):
             f"start_surface crowders\naction all both reflect\n{panels}\nend_surface\n"
             f"start_surface rim\naction all both absorb\npanel sph 0 0 {rim} 20\nend_surface\n"
             f"mol {walkers} A 0 0\noutput_files counts.txt\n"
-            f"cmd N {max(1, round(2e-3 / time_step))} molcount counts.txt\ncmd N 20 ifno A stop\nend_file\n"
+            f"cmd N {max(1, round(2e-3 / time_step))} molcount counts.txt\n"
+            "cmd N 20 ifno A stop\nend_file\n"
         )
         kept, silent = os.dup(1), os.open(os.devnull, os.O_WRONLY)
         os.dup2(silent, 1)
@@ -46,19 +50,27 @@ def peer(layout, r, time_step, walkers, boxes):
 
 def run():
     case, layout = next(pair for pair in random_cases(2) if pair[0].layout == CASE)
-    exact, best = 1 / case.lambda_ii, {}
-    print(f"finite elements: E = {exact:.5f}. Bias is measured on 20 times the walkers.")
-    first_exits(layout, 1, case.r, 1, np.random.default_rng(0))
-    methods = {
-        "ours, step": ((0.16, 0.08, 0.04, 0.02, 0.01), lambda step, count: first_exits(layout, 1, case.r, count, np.random.default_rng(0), step).times.mean()),
-        "Smoldyn, dt": ((8e-3, 4e-3, 2e-3, 1e-3, 5e-4), lambda step, count: peer(layout, case.r, step, count, 20)),
-    }
-    for name, (steps, mean) in methods.items():
-        for step in steps:
-            seconds, _ = timed(lambda: mean(step, WALKERS))  # noqa: B023
-            bias = mean(step, 20 * WALKERS) / exact - 1
-            print(f"  {name} {step:g}: bias {bias:+.2%} ± 0.12 %, {seconds:.3f} s")
-            if abs(bias) <= TARGET / 2:
-                best[name] = min(best.get(name, np.inf), seconds)
-    ours, theirs = (best.get(name, np.nan) for name in methods)
-    print(f"cheapest with a bias under 0.5 %: ours {ours:.3f} s, Smoldyn {theirs:.3f} s, {theirs / ours:.1f}× ours")
+    exact, best = 1 / case.lambda_ii, []
+    print(
+        f"finite elements: E = {exact:.5f}. Bias is measured on ten times the walkers, to 0.17 %."
+    )
+
+    def ours(step, count):
+        return first_exits(layout, 1, case.r, count, np.random.default_rng(0), step).times.mean()
+
+    def theirs(step, count):
+        return peer(layout, case.r, step, count, 20)
+
+    ours(0.1, 1)
+    for name, mean, step in (("ours, step", ours, 0.16), ("Smoldyn, dt", theirs, 2e-3)):
+        for _ in range(6):
+            seconds, value = timed(partial(mean, step, 10 * WALKERS), 1)
+            print(
+                f"  {name} {step:g}: bias {value / exact - 1:+.2%}, {seconds / 10:.3f} s",
+                flush=True,
+            )
+            if abs(value / exact - 1) <= TARGET / 2:
+                break
+            step /= 2
+        best.append(seconds / 10)
+    print(f"at a bias under 0.5 %, Smoldyn takes {best[1] / best[0]:.1f}× our time")

@@ -62,7 +62,9 @@ def peer(duration, folder):
         with contextlib.redirect_stdout(io.StringIO()):
             solver.compile()
         command = [Path(solver.build_dir, solver.executable_name), "-t", "1", "-s", "1"]
-        return timed(lambda: subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout, 2)
+        return timed(
+            lambda: subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout, 2
+        )
 
     report = seconds_and_output(duration, 1)[1]
     events = sum(map(int, re.findall(r"total # \w+ events (\d+)", report)))

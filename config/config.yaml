@@ -34,7 +34,7 @@ brownian:  # Fig. 6.1e
   r: 0.1
   layouts: 10
   trajectories: 10000
-  step: 0.01
+  step: 0.02
 
 regimes:  # Fig. 6.3
   R: 0.1

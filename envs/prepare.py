@@ -58,7 +58,7 @@ def build(env: Path) -> None:
 
 def gmsh_error(env: Path) -> str:
     """The last line of what importing gmsh complains about, or nothing if it loads."""
-    command = [env / "bin" / "python", "-c", "import gmsh; gmsh.lib.gmshIsInitialized"]
+    command = [str(env / "bin" / "python"), "-c", "import gmsh; gmsh.lib.gmshIsInitialized"]
     result = subprocess.run(command, capture_output=True, text=True)
     return "" if result.returncode == 0 else (result.stderr.strip() or "crash").splitlines()[-1]
 

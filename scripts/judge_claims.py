@@ -9,4 +9,6 @@ def main(job: Job) -> None:
     tables = {table.attrs["kind"]: table for table in map(read_table, job.inputs)}
     claims = judge(tables, job.params["spread_r"]).assign(preview=job.params["preview"])
     job.write("claims", claims)
-    claims.assign(format_version=FORMAT_VERSION).to_csv(job.outputs[1], index=False, float_format="%.3g")
+    claims.assign(format_version=FORMAT_VERSION).to_csv(
+        job.outputs[1], index=False, float_format="%.3g"
+    )

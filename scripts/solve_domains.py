@@ -10,7 +10,7 @@ from mesocrowd.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    cell, (table,), rows = cell_of(job.wildcards), job.tables("layouts"), []
+    cell, (table,), rows = cell_of(job.wildcards), job.tables("layouts"), list[dict]()
     achieved, job.seeds = table.attrs["phi_achieved"], table.attrs["seeds"]
     with job.computing():
         for seed, layout in job.progress(layouts_in(table), len(achieved)):

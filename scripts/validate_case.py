@@ -8,7 +8,9 @@ from mesocrowd.study.validation import Case, compare
 
 def main(job: Job) -> None:
     layout, exit_time, conservative = job.inputs
-    case = Case(job.params["case"], read_layout(layout), read_rates(exit_time), read_rates(conservative))
+    case = Case(
+        job.params["case"], read_layout(layout), read_rates(exit_time), read_rates(conservative)
+    )
     with job.computing():
         table = compare(case)
     job.write("comparisons", table)

@@ -14,7 +14,9 @@ DISC = DATA / "local-2d/one-disc.csv"
 
 
 def test_node_prints_one_line_a_file(cli):
-    status, out, err = cli("node", DISC, DATA / "local-2d/ring-closed-by-r.csv", "--h 1 --r 0.01 --gamma0 2")
+    status, out, err = cli(
+        "node", DISC, DATA / "local-2d/ring-closed-by-r.csv", "--h 1 --r 0.01 --gamma0 2"
+    )
     first, second = map(json.loads, out.splitlines())
     assert (status, err) == (0, "")
     assert list(first) == ["layout", "lambda_ii", "theta", "trapped"]
@@ -33,16 +35,30 @@ def test_a_bad_file_is_named_and_the_others_go_on(cli):
     Path("over.csv").write_text("x,y,radius\n0,0,0.1\n")
     status, out, err = cli("node over.csv none.csv", DISC, "--h 1 --r 0")
     assert (status, len(out.splitlines())) == (1, 1)
-    assert re.fullmatch(r"mesocrowd: over.csv: .* covered .*\nmesocrowd: none.csv does not exist.*\n", err)
+    assert re.fullmatch(
+        r"mesocrowd: over.csv: .* covered .*\nmesocrowd: none.csv does not exist.*\n", err
+    )
 
 
 def test_rates_writes_a_table_a_picture_and_a_summary(cli):
-    status, out, err = cli("rates", DISC, "--box -1 1 -1 1 --h 0.5 --r 0 --boundary absorbing reflecting periodic periodic --export a.mtx")
+    status, out, err = cli(
+        "rates",
+        DISC,
+        "--box -1 1 -1 1 --h 0.5 --r 0 --boundary absorbing reflecting periodic periodic",
+        "--export a.mtx",
+    )
     table = mesocrowd.read_table("rates.parquet")
     assert status == 0
     assert {"x", "y", "lambda_ii", "theta_ym", "rate_xp", "gamma", "volume", "status"} <= set(table)
-    assert table.attrs["boundary"] == {"xp": "reflecting", "xm": "absorbing", "yp": "periodic", "ym": "periodic"}
-    assert re.search(r"φ = 0\.\d+.*\n20 nodes: 1 covered, 0 trapped.*\n.*percolates: x yes, y yes", out)
+    assert table.attrs["boundary"] == {
+        "xp": "reflecting",
+        "xm": "absorbing",
+        "yp": "periodic",
+        "ym": "periodic",
+    }
+    assert re.search(
+        r"φ = 0\.\d+.*\n20 nodes: 1 covered, 0 trapped.*\n.*percolates: x yes, y yes", out
+    )
     assert "pixel size: 1" in err and "100%" in err
     assert np.asarray(Image.open("rates.png")).std() > 10
     assert Path("a.mtx").exists()
@@ -66,12 +82,18 @@ def test_diffusivity_prints_json(cli):
 def test_simulate_writes_tables_and_plots(cli):
     Path("m.yaml").write_text(
         "geometry: {box: [0, 2, 0, 2, 0, 2], h: 1}\nspecies: {NO: {radius: 0}}\nsolver: both\n"
-        "reactions: [{equation: NO -> 0, rate: 1e-1}]\ninitial: [{species: NO, count: 1e3}]\ntimes: [0, 10]\n"
+        "reactions: [{equation: NO -> 0, rate: 1e-1}]\n"
+        "initial: [{species: NO, count: 1e3}]\ntimes: [0, 10]\n"
     )
     assert cli("simulate m.yaml --out out")[0] == 0
     totals = mesocrowd.read_table("out/totals.parquet").query("solver == 'ode'")
     assert totals.amount.tolist() == pytest.approx([1000, 1000 / np.e], rel=1e-5)
-    assert sorted(path.name for path in Path("out").iterdir()) == ["maps.parquet", "maps.png", "totals.parquet", "totals.png"]
+    assert sorted(path.name for path in Path("out").iterdir()) == [
+        "maps.parquet",
+        "maps.png",
+        "totals.parquet",
+        "totals.png",
+    ]
 
 
 def test_init_keeps_what_exists(cli):
@@ -83,7 +105,9 @@ def test_init_keeps_what_exists(cli):
 
 @pytest.mark.parametrize("page", ["tutorial", "api"])
 def test_the_manuals_examples_run(page, cli):
-    blocks = re.findall(r"```(python|sh)\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.DOTALL)
+    blocks = re.findall(
+        r"```(python|sh)\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.DOTALL
+    )
     names = {}
     for language, code in blocks:
         if language == "python":

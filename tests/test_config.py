@@ -24,7 +24,10 @@ from mesocrowd.pipeline.plan import Plan
         (sweep(seeds=10**7), "raise the key max_domains"),
         (sweep(seeds=10**4) | {"seeds_per_job": 1}, "raise the key max_jobs"),
         ({"sweeps": {"paper": sweep()["sweeps"]["s"]}}, "uses that name"),
-        ({"rates": {"a": {"box": [0, 1, 0, 1], "h": 1, "r": 0, "layout": "no.csv"}}}, "rates.a: no.csv"),
+        (
+            {"rates": {"a": {"box": [0, 1, 0, 1], "h": 1, "r": 0, "layout": "no.csv"}}},
+            "rates.a: no.csv",
+        ),
         ({"msd": {"h": [0.03]}}, "msd.h"),
         ({"results": None}, "results is empty"),
     ],
@@ -35,7 +38,10 @@ def test_one_clear_message(given, message):
 
 
 def test_numbers_arrive_in_any_spelling():
-    spellings = [sweep(r=r, seeds=seeds) for r, seeds in (([1e-4], 100), ("1e-4", "1e2"), (["0.00010"], "100"))]
+    spellings = [
+        sweep(r=r, seeds=seeds)
+        for r, seeds in (([1e-4], 100), ("1e-4", "1e2"), (["0.00010"], "100"))
+    ]
     plans = [Plan(load(given | {"preview": "False"})) for given in spellings]
     assert {plan.files("solves", *plan.sweeps["s"])[0] for plan in plans} == {
         "results/full/solves/disc/sequential/size=0.2/phi=0.1/tracer=0.0001/h=1.0/seed=0-99.parquet"
@@ -62,7 +68,10 @@ def test_solved_blocks_are_reused_and_gaps_filled(tmp_path):
 
 def test_the_defaults_are_the_papers_sizes():
     plan = Plan(load({}))
-    assert (len(plan.sweeps["paper"].cells), plan.sweeps["paper"].seeds) == (6 * (2 * 9 + 2 * 7), 100)
+    assert (len(plan.sweeps["paper"].cells), plan.sweeps["paper"].seeds) == (
+        6 * (2 * 9 + 2 * 7),
+        100,
+    )
     assert [a["trajectories"] for a in plan.config["binding"]["reactions"]] == [200, 200, 500, 500]
 
 
@@ -81,4 +90,7 @@ def test_every_key_is_documented():
 
 def test_the_conda_environment_has_the_same_pins():
     environment = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())
-    assert environment["dependencies"][-1]["pip"] == (ROOT / "envs/requirements.txt").read_text().splitlines()
+    assert (
+        environment["dependencies"][-1]["pip"]
+        == (ROOT / "envs/requirements.txt").read_text().splitlines()
+    )

@@ -25,7 +25,10 @@ def test_rayleighs_series(f, centre):
 
 
 def test_exact_limits():
-    assert effective_diffusivity(Layout.empty(2), CELL, 0.1, gamma0=3).tensor.tolist() == [[3, 0], [0, 3]]
+    assert effective_diffusivity(Layout.empty(2), CELL, 0.1, gamma0=3).tensor.tolist() == [
+        [3, 0],
+        [0, 3],
+    ]
     wall = effective_diffusivity(rectangles(0.5 + 0.4j, 1, 0.1, 0), CELL, 0).tensor
     assert wall[0, 0] == pytest.approx(1)
     assert wall.ravel()[1:].tolist() == [0, 0, 0]
@@ -48,7 +51,9 @@ def test_brownian_dynamics_agrees(shape, side):
     box, rng = [0, side] * (3 if shape == "sphere" else 2), np.random.default_rng(1)
     layout = random_medium(box, 0.06 if shape == "rectangle" else 0.3, 0.25, shape, periodic=True)
     medium = Medium.in_box(layout, Box.of(box, "periodic"), 0.02, side)
-    paths = brownian.trajectories(medium, brownian.free_points(medium, 1000, rng), np.arange(9.0), 1e-3, rng)
+    paths = brownian.trajectories(
+        medium, brownian.free_points(medium, 1000, rng), np.arange(9.0), 1e-3, rng
+    )
     assert medium.clearance(paths[:, -1] % side).min() > -1e-6
     # The difference of two lags is free of the offset that short times add.
     squares = [((paths[:, lag:] - paths[:, :-lag]) ** 2).mean(axis=(1, 2)) for lag in (1, 2)]

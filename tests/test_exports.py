@@ -20,8 +20,12 @@ MAT_TYPES = {1: "i1", 2: "u1", 5: "i4", 6: "u4", 9: "f8", 12: "i8"}
 @pytest.fixture(scope="module", params=["plane", "cut and leaky", "space"])
 def rates(request):
     if request.param == "space":
-        return compute_rates(one("sphere", x=0.5, y=0.6, z=0.4, radius=0.2), [0, 2, 0, 1, 0, 1], 1, 0)
-    options = {"scheme": "conservative", "boundary": "xp=robin:2"} if request.param != "plane" else {}
+        return compute_rates(
+            one("sphere", x=0.5, y=0.6, z=0.4, radius=0.2), [0, 2, 0, 1, 0, 1], 1, 0
+        )
+    options = (
+        {"scheme": "conservative", "boundary": "xp=robin:2"} if request.param != "plane" else {}
+    )
     return compute_rates(rectangles(1.3 + 1j, 9, 0.05, 70), [0, 3, 0, 2], 1, 0.01, **options)
 
 
@@ -44,13 +48,17 @@ def test_npz(rates, tmp_path):
     with np.load(tmp_path / "a.npz") as file:
         assert file["format"].item() == b"csr"
         matrix = np.zeros(file["shape"])
-        matrix[np.repeat(np.arange(len(matrix)), np.diff(file["indptr"])), file["indices"]] = file["data"]
+        matrix[np.repeat(np.arange(len(matrix)), np.diff(file["indptr"])), file["indices"]] = file[
+            "data"
+        ]
     assert matrix == pytest.approx(expected_matrix(rates))
 
 
 def test_matrix_market(rates, tmp_path):
     rates.export(tmp_path / "a.mtx")
-    assert (tmp_path / "a.mtx").read_text().startswith("%%MatrixMarket matrix coordinate real general")
+    assert (
+        (tmp_path / "a.mtx").read_text().startswith("%%MatrixMarket matrix coordinate real general")
+    )
     (rows, columns, _), *entries = np.loadtxt(tmp_path / "a.mtx", comments="%")
     matrix = np.zeros((int(rows), int(columns)))
     for i, j, value in entries:
@@ -79,7 +87,9 @@ def test_vtu(rates, tmp_path):
     arrays = {}
     for array in ElementTree.parse(tmp_path / "a.vtu").iter("DataArray"):
         text = array.text.strip()  # a header of four 32-bit numbers, then one compressed block
-        arrays[array.get("Name")] = np.frombuffer(zlib.decompress(base64.b64decode(text[24:])), array.get("type").lower())
+        arrays[array.get("Name")] = np.frombuffer(
+            zlib.decompress(base64.b64decode(text[24:])), array.get("type").lower()
+        )
     check_cells(rates, arrays["Points"], arrays["connectivity"], arrays["gamma"])
     assert set(arrays["types"]) == {12 if "z" in rates.table else 9}
 
@@ -93,7 +103,9 @@ def test_legacy_vtk(rates, tmp_path):
         return np.frombuffer(data, dtype, size, data.index(b"\n", data.index(word)) + 1)
 
     cells = after(b"CELLS ", ">i4", count * (corners + 1)).reshape(count, -1)[:, 1:]
-    check_cells(rates, after(b"POINTS ", ">f8", 3 * corners * count), cells, after(b"gamma ", ">f8", count))
+    check_cells(
+        rates, after(b"POINTS ", ">f8", 3 * corners * count), cells, after(b"gamma ", ">f8", count)
+    )
 
 
 def mat_elements(data):
@@ -110,7 +122,9 @@ def mat_elements(data):
 def read_mat(path):
     found = {}
     for _, body in mat_elements(path.read_bytes()[128:]):
-        flags, shape, name, *parts = (np.frombuffer(b, MAT_TYPES[kind]) for kind, b in mat_elements(body))
+        flags, shape, name, *parts = (
+            np.frombuffer(b, MAT_TYPES[kind]) for kind, b in mat_elements(body)
+        )
         if flags[0] & 0xFF == 5:  # sparse, by columns
             value = np.zeros(shape)
             value[parts[0], np.repeat(np.arange(shape[1]), np.diff(parts[1]))] = parts[2]

@@ -37,7 +37,12 @@ def expected(tmp_path_factory):
 
 
 def test_the_same_command_finishes_after_sigkill(expected, tmp_path, cli):
-    moments = [".full", "layouts/**/*.parquet", "solves/**/*.parquet", "solves/**/seed=60-89.parquet"]
+    moments = [
+        ".full",
+        "layouts/**/*.parquet",
+        "solves/**/*.parquet",
+        "solves/**/seed=60-89.parquet",
+    ]
     kept = {}
     for number, moment in enumerate([*moments, "logs/aggregate/*", ".drafts/*.pdf"]):
         process = started(tmp_path)
@@ -46,7 +51,9 @@ def test_the_same_command_finishes_after_sigkill(expected, tmp_path, cli):
         (os.kill if number % 2 else os.killpg)(process.pid, signal.SIGKILL)
         process.wait()
         if "aggregate" in moment:
-            kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("out/solves/**/*.parquet")}
+            kept = {
+                path: path.stat().st_mtime_ns for path in tmp_path.glob("out/solves/**/*.parquet")
+            }
     snakemake(tmp_path, SWEEP)
     assert tables(tmp_path) == tables(expected)
     assert len(kept) == 8 and all(path.stat().st_mtime_ns == kept[path] for path in kept)

@@ -18,7 +18,9 @@ CROWDED = {"box": [0, 4, 0, 4], "h": 1, "crowders": {"shape": "disc", "R": 0.2, 
 def model(species, reactions=(), initial=None, geometry=ONE_VOXEL, **rest):
     return {
         "geometry": geometry,
-        "species": {name: {"radius": 0.01} for name in species} if isinstance(species, str) else species,
+        "species": {name: {"radius": 0.01} for name in species}
+        if isinstance(species, str)
+        else species,
         "reactions": [{"equation": equation, "rate": rate} for equation, rate in reactions],
         "initial": [{"species": name, "count": count} for name, count in (initial or {}).items()],
         "times": [1],
@@ -34,7 +36,10 @@ def follows(samples, probabilities):
     counts = np.bincount(samples.astype(int), minlength=len(probabilities))[: len(probabilities)]
     expected = probabilities * len(samples)
     seen = expected > 5
-    return stats.chi2.sf(((counts - expected) ** 2 / expected.clip(1e-9))[seen].sum(), seen.sum()) > 1e-3
+    return (
+        stats.chi2.sf(((counts - expected) ** 2 / expected.clip(1e-9))[seen].sum(), seen.sum())
+        > 1e-3
+    )
 
 
 def test_birth_and_death_give_a_poisson_law():
@@ -46,7 +51,9 @@ def test_birth_and_death_give_a_poisson_law():
 @pytest.mark.parametrize("gamma0", [0, 30])
 def test_dimerisation_has_its_factor(gamma0):
     species = {name: {"radius": 0, "gamma0": gamma0} for name in "AB"}
-    found = amounts(run_model(model(species, [("2 A -> B", 0.4)], {"A": 7}, trajectories=3000)), "A")[:, 0]
+    found = amounts(
+        run_model(model(species, [("2 A -> B", 0.4)], {"A": 7}, trajectories=3000)), "A"
+    )[:, 0]
     rates = 0.4 / 4 * np.arange(8) * (np.arange(8) - 1)
     assert follows(found, linalg.expm(np.diag(rates[2:], 2) - np.diag(rates))[:, 7])
 
@@ -55,7 +62,9 @@ def test_reversible_binding_in_one_voxel():
     spec = model("ABC", [("A + B -> C", 2), ("C -> A + B", 1.5)], {"A": 8, "B": 5}, times=[10])
     c = np.arange(6)
     weights = (2 / 4 / 1.5) ** c / special.factorial([c, 8 - c, 5 - c]).prod(axis=0)
-    assert follows(amounts(run_model(spec | {"trajectories": 3000}), "C")[:, 0], weights / weights.sum())
+    assert follows(
+        amounts(run_model(spec | {"trajectories": 3000}), "C")[:, 0], weights / weights.sum()
+    )
 
 
 def test_a_pair_binds_in_the_time_of_the_binding_table():
@@ -69,8 +78,12 @@ def test_a_pair_binds_in_the_time_of_the_binding_table():
         {"species": "A", "count": 1, "at": [0.5] * 3},
         {"species": "B", "count": 1500, "at": [0.7, 0.5, 0.5]},
     ]
-    result = run_model(spec | {"times": {"stop": 1500, "count": 751}, "map_times": [0], "solver": "both"})
-    ode, ssa = (np.trapezoid(amounts(result, "B", solver)[0], dx=2) / 1500 for solver in ("ode", "ssa"))
+    result = run_model(
+        spec | {"times": {"stop": 1500, "count": 751}, "map_times": [0], "solver": "both"}
+    )
+    ode, ssa = (
+        np.trapezoid(amounts(result, "B", solver)[0], dx=2) / 1500 for solver in ("ode", "ssa")
+    )
     assert ode == pytest.approx(110.04916, rel=2e-4)
     assert ssa == pytest.approx(110.04916, rel=3.5 / np.sqrt(1500))
 
@@ -89,7 +102,9 @@ def test_diffusion_follows_the_master_equation(operator, tmp_path):
     walk = walk_of(rates)
     (p,) = evolve(rates.matrix(operator), walk.nodes == 14, [2])
     expected = 1e5 * p * ~walk.absorbing
-    assert maps.query("solver == 'ode'").amount.to_numpy() == pytest.approx(expected, rel=1e-4, abs=1e-3)
+    assert maps.query("solver == 'ode'").amount.to_numpy() == pytest.approx(
+        expected, rel=1e-4, abs=1e-3
+    )
     assert (abs(maps.query("solver == 'ssa'").amount - expected) <= 4 * np.sqrt(expected)).all()
 
 
@@ -98,27 +113,45 @@ def test_a_few_fast_voxels_leave_the_ssa_exact(tmp_path):
     rates.table.loc[[8, 24], rates.table.filter(like="rate_").columns] *= 300
     rates.save(tmp_path / "a.parquet")
     initial = [{"species": "A", "count": 50_000, "at": [3, 3]}]
-    maps = run_model({"species": {"A": {"rates": tmp_path / "a.parquet"}}, "initial": initial, "times": [2]}).maps
+    maps = run_model(
+        {"species": {"A": {"rates": tmp_path / "a.parquet"}}, "initial": initial, "times": [2]}
+    ).maps
     expected = 5e4 * linalg.expm(2 * rates.matrix().toarray())[:, 24]
     assert (abs(maps.amount - expected) <= 4 * np.sqrt(expected)).all()
 
 
 @pytest.mark.parametrize("scheme", ["exit-time", "conservative"])
 def test_the_solvers_agree_at_high_numbers_and_conserve_mass(scheme):
-    species = {"A": {"radius": 0.01}, "B": {"radius": 0.04, "gamma0": 0.3}, "C": {"radius": 0.04, "gamma0": 0.1}}
-    spec = model(species, [("A + B -> C", 2e-4), ("C -> A + B", 0.5)], geometry=CROWDED | {"scheme": scheme})
-    spec["initial"] = [{"species": "A", "count": 60_000, "inside": [0, 1, 0, 4]}, {"species": "B", "count": 40_000}]
+    species = {
+        "A": {"radius": 0.01},
+        "B": {"radius": 0.04, "gamma0": 0.3},
+        "C": {"radius": 0.04, "gamma0": 0.1},
+    }
+    spec = model(
+        species, [("A + B -> C", 2e-4), ("C -> A + B", 0.5)], geometry=CROWDED | {"scheme": scheme}
+    )
+    spec["initial"] = [
+        {"species": "A", "count": 60_000, "inside": [0, 1, 0, 4]},
+        {"species": "B", "count": 40_000},
+    ]
     result = run_model(spec | {"solver": "both", "times": [0.5, 1, 3], "trajectories": 6})
     for solver in ("ssa", "ode"):
-        assert amounts(result, "A", solver) + amounts(result, "C", solver) == pytest.approx(60_000, rel=1e-9)
-    assert amounts(result, "C").mean(axis=0) == pytest.approx(amounts(result, "C", "ode")[0], rel=0.01)
+        assert amounts(result, "A", solver) + amounts(result, "C", solver) == pytest.approx(
+            60_000, rel=1e-9
+        )
+    assert amounts(result, "C").mean(axis=0) == pytest.approx(
+        amounts(result, "C", "ode")[0], rel=0.01
+    )
 
 
 def test_sparse_fast_reactions_with_moving_partners():
     """Two molecules on two voxels: few enough states to solve the chemical master equation."""
     geometry = {"box": [0, 2, 0, 1], "h": 1, "boundary": "periodic"}
     spec = model("ABC", [("A + B -> C", 40), ("C -> A + B", 9)], geometry=geometry, times=[0.15])
-    spec["initial"] = [{"species": "A", "count": 1, "at": [0, 0]}, {"species": "B", "count": 1, "at": [1, 0]}]
+    spec["initial"] = [
+        {"species": "A", "count": 1, "at": [0, 0]},
+        {"species": "B", "count": 1, "at": [1, 0]},
+    ]
     apart_together_bound = np.array([[-4, 4, 0], [4, -44, 9], [0, 40, -9]])
     expected = linalg.expm(0.15 * apart_together_bound)[2, 0]
     assert within_errors(amounts(run_model(spec | {"trajectories": 6000}), "C")[:, 0], expected)
@@ -126,10 +159,18 @@ def test_sparse_fast_reactions_with_moving_partners():
 
 def test_species_on_two_sides_of_a_wall_never_meet(tmp_path):
     (tmp_path / "wall.csv").write_text("shape,x,y,length,width,angle\nrectangle,3.2,3,30,0.02,60\n")
-    geometry = {"box": [0, 6, 0, 6], "h": 1, "layout": tmp_path / "wall.csv", "scheme": "conservative"}
+    geometry = {
+        "box": [0, 6, 0, 6],
+        "h": 1,
+        "layout": tmp_path / "wall.csv",
+        "scheme": "conservative",
+    }
     species = {"A": {"radius": 0.01}, "B": {"radius": 0.15}, "C": {"radius": 0.01}}
     spec = model(species, [("A + B -> C", 10)], geometry=geometry, times=[20])
-    spec["initial"] = [{"species": "A", "count": 200, "at": [0, 3]}, {"species": "B", "count": 200, "at": [6, 3]}]
+    spec["initial"] = [
+        {"species": "A", "count": 200, "at": [0, 3]},
+        {"species": "B", "count": 200, "at": [6, 3]},
+    ]
     assert amounts(run_model(spec), "C").item() == 0
     spec["initial"][1]["at"] = [0, 6]
     assert amounts(run_model(spec), "C").item() > 150
@@ -140,11 +181,17 @@ def ensemble(tmp_path):
     """Even θ and two speeds, for which both limits are known: the mean and the harmonic mean."""
     fixed = {"shape": "disc", "placement": "sequential", "R": 0.2, "phi": 0.3, "r": 0.01, "h": 1.0}
     table = pd.DataFrame(fixed | {"dimension": 2, "seed": [0, 1], "lambda_ii": [1.0, 7.0]})
-    write_table(tmp_path / "a.parquet", "samples", table.assign(**{f"theta_{a}{b}": 0.25 for a in "xy" for b in "pm"}))
+    write_table(
+        tmp_path / "a.parquet",
+        "samples",
+        table.assign(**{f"theta_{a}{b}": 0.25 for a in "xy" for b in "pm"}),
+    )
     return tmp_path / "a.parquet"
 
 
-@pytest.mark.parametrize(("tau", "times", "expected"), [(0.01, [2, 5], 4), (np.inf, [30, 60], 1.75)])
+@pytest.mark.parametrize(
+    ("tau", "times", "expected"), [(0.01, [2, 5], 4), (np.inf, [30, 60], 1.75)]
+)
 def test_the_two_limits_of_moving_crowders(tau, times, expected, ensemble):
     spec = model("A", geometry={"box": [-35, 35] * 2, "h": 1}, times=times, trajectories=2)
     spec["initial"] = [{"species": "A", "count": 30_000, "at": [0, 0]}]
@@ -154,7 +201,13 @@ def test_the_two_limits_of_moving_crowders(tau, times, expected, ensemble):
 
 
 def test_the_ssa_stays_exact_across_redraws(ensemble):
-    spec = model("A", [("A -> 0", 0.3)], geometry={"box": [0, 4, 0, 4], "h": 1}, times=[0.25, 1.1], solver="both")
+    spec = model(
+        "A",
+        [("A -> 0", 0.3)],
+        geometry={"box": [0, 4, 0, 4], "h": 1},
+        times=[0.25, 1.1],
+        solver="both",
+    )
     spec["initial"] = [{"species": "A", "count": 200_000, "at": [2, 2]}]
     maps = run_model(spec | {"moving": {"ensemble": ensemble, "tau": 0.25}}).maps
     ssa, ode = (maps[maps.solver == solver].amount.to_numpy() for solver in ("ssa", "ode"))
@@ -164,7 +217,10 @@ def test_the_ssa_stays_exact_across_redraws(ensemble):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"reactions": [{"equation": "A + Bb -> 0", "rate": 1}]}, "no species 'Bb'. Did you mean 'B'"),
+        (
+            {"reactions": [{"equation": "A + Bb -> 0", "rate": 1}]},
+            "no species 'Bb'. Did you mean 'B'",
+        ),
         ({"reactions": [{"equation": "A -> B", "rate": -1}]}, r"reactions\[0\].rate is -1"),
         ({"reactions": [{"equation": "2A + B -> 0", "rate": 1}]}, "more than two"),
         ({"reactions": [{"equation": "A <-> B", "rate": 1}]}, "second reaction"),

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import skfem
 from hard_domains import discs
 from scipy import sparse
@@ -24,7 +25,9 @@ OPTIONS = dict(zip(NAMES, SETTINGS[0], strict=True))
 SERIES = 0.2538921949  # E for one-disc.csv, by a multipole series
 
 
-@pytest.mark.parametrize(("accuracy", "rate", "theta"), [("default", 0.01, 0.005), ("fine", 1e-3, 1e-3)])
+@pytest.mark.parametrize(
+    ("accuracy", "rate", "theta"), [("default", 0.01, 0.005), ("fine", 1e-3, 1e-3)]
+)
 @pytest.mark.parametrize("case", cases("local-2d"), ids=lambda case: case.layout)
 def test_reference_cases(case, accuracy, rate, theta):
     found = solve_node(reference("local-2d", case.layout), case.h, case.r, accuracy=accuracy)
@@ -87,7 +90,9 @@ def test_order_of_convergence(order, rate):
 
 
 def test_curved_cells_converge_to_the_series():
-    capsules = Medium((reference("local-2d", "one-disc.csv"),), (0.0,), 0.0).capsules(np.zeros(2), 1, 1)
+    capsules = Medium((reference("local-2d", "one-disc.csv"),), (0.0,), 0.0).capsules(
+        np.zeros(2), 1, 1
+    )
     region = plane_exit.free_region(capsules, np.full(4, np.nan), np.zeros(2))
     mesh, errors = mesh_region(subdivide(region, np.arange(9) < 4, 0.8, 0.02), OPTIONS), []
     problem = plane_exit.ExitProblem(mesh, np.zeros(2), np.zeros(9), ACCURACIES["default"])
@@ -118,7 +123,10 @@ def test_assembly_and_solver_equal_plain_scikit_fem():
 
 @pytest.mark.parametrize("count", [3, 4, 6, 11])
 def test_contact_closes_a_passage_and_a_gap_opens_it(count):
-    centres, touching = 0.5 * np.exp(2j * np.pi * np.arange(count) / count), 0.5 * np.sin(np.pi / count)
+    centres, touching = (
+        0.5 * np.exp(2j * np.pi * np.arange(count) / count),
+        0.5 * np.sin(np.pi / count),
+    )
     assert solve_node(discs(centres, touching), 1, 0).trapped
     assert solve_node(discs(centres, touching - 0.01), 1, 0.01).trapped
     wide, narrow = (solve_node(discs(centres, touching - gap / 2), 1, 0) for gap in (4e-6, 1e-6))
@@ -143,7 +151,7 @@ def test_shapes_that_are_the_same_give_the_same_rates():
 
 
 def test_polygons_with_holes_and_bays():
-    ring = "POLYGON ((-.5 -.5, .5 -.5, .5 .5, -.5 .5, -.5 -.5), (-.2 -.2, .2 -.2, .2 .2, -.2 .2, -.2 -.2))"
+    ring = (shapely.box(-0.5, -0.5, 0.5, 0.5) - shapely.box(-0.2, -0.2, 0.2, 0.2)).wkt
     bay = "POLYGON ((-.5 -.5, 2 -.5, 2 -.2, -.2 -.2, -.2 .2, 2 .2, 2 .5, -.5 .5, -.5 -.5))"
     assert solve_node(one("polygon", wkt=ring), 1, 0).trapped
     with pytest.raises(InputError, match="covered"):

@@ -9,7 +9,11 @@ from mesocrowd.geometry.placement import around_node, draw
 from mesocrowd.geometry.population import Population
 
 BOX = [0, 8, 0, 8]
-MIXTURE = [{"form": "disc", "spread": 0.15}, {"form": "ellipse"}, {"form": "rectangle", "aspect": 5}]
+MIXTURE = [
+    {"form": "disc", "spread": 0.15},
+    {"form": "ellipse"},
+    {"form": "rectangle", "aspect": 5},
+]
 
 
 @pytest.mark.parametrize("shape", ["disc", "rectangle", "ellipse", "capsule", MIXTURE])
@@ -17,7 +21,9 @@ def test_crowders_do_not_overlap_cover_phi_and_spare_the_nodes(shape):
     layout = random_medium(BOX, 0.25, 0.3, shape, free_nodes=(1.0, 0.05))
     outlines = layout.outlines()
     assert shapely.union_all(outlines).area == pytest.approx(shapely.area(outlines).sum(), rel=1e-9)
-    assert (shapely.union_all(outlines) & shapely.box(0, 0, 8, 8)).area / 64 == pytest.approx(0.25, abs=0.02)
+    assert (shapely.union_all(outlines) & shapely.box(0, 0, 8, 8)).area / 64 == pytest.approx(
+        0.25, abs=0.02
+    )
     nodes = np.argwhere(np.ones((9, 9))).astype(float)
     assert layout.clearance(nodes, 1).min() > 0.05
 
@@ -56,6 +62,8 @@ def test_an_unreachable_phi_is_refused(shape, phi):
 @pytest.mark.parametrize(("placement", "expected"), [("sequential", 0.484), ("author", 0.621)])
 def test_ensemble_means_match_an_independent_computation(placement, expected):
     population = Population.of("disc", 0.1, placement)
-    drawn = [around_node(population, 0.15, 1, 0.1, population.rng(0.15, seed)) for seed in range(200)]
+    drawn = [
+        around_node(population, 0.15, 1, 0.1, population.rng(0.15, seed)) for seed in range(200)
+    ]
     ratios = [solve_node(sample.layout, 1, 0.1).lambda_ii / 4 for sample in drawn]
     assert np.mean(ratios) == pytest.approx(expected, abs=0.04)  # three joint standard errors

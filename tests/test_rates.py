@@ -57,9 +57,13 @@ def test_a_half_domain_is_half_of_the_mirrored_one(d):
 @pytest.mark.parametrize("kappa", [0.1, 1.0, np.inf])
 def test_a_slab_between_absorbing_or_robin_walls(scheme, d, kappa):
     boundary, gamma0 = {"": "periodic", "x": f"robin:{kappa}"}, 2.0
-    rates = compute_rates(None, [-5, 5] + [0, 1] * (d - 1), 1, 0, scheme=scheme, boundary=boundary, gamma0=gamma0)
+    rates = compute_rates(
+        None, [-5, 5] + [0, 1] * (d - 1), 1, 0, scheme=scheme, boundary=boundary, gamma0=gamma0
+    )
     exact = 25 / (2 * gamma0) + 5 / kappa
-    assert time_from(rates, [0] * d) == pytest.approx(exact, rel=0.02 if scheme == "exit-time" else 1e-6)
+    assert time_from(rates, [0] * d) == pytest.approx(
+        exact, rel=0.02 if scheme == "exit-time" else 1e-6
+    )
 
 
 @SCHEMES
@@ -75,7 +79,9 @@ def test_a_round_cell(scheme, kappa):
 def test_a_reflecting_round_cell_relaxes_at_its_bessel_rate(scheme):
     rates = compute_rates(None, [-8, 8, -8, 8], 1, 0, outline=discs(0j, 7.3), scheme=scheme)
     spectrum = np.sort(-np.linalg.eigvals(rates.matrix().toarray()).real)
-    assert spectrum[spectrum > 1e-9][0] == pytest.approx((special.jnp_zeros(1, 1)[0] / 7.3) ** 2, rel=0.04)
+    assert spectrum[spectrum > 1e-9][0] == pytest.approx(
+        (special.jnp_zeros(1, 1)[0] / 7.3) ** 2, rel=0.04
+    )
 
 
 @DIMENSIONS
@@ -92,25 +98,38 @@ def test_robin_crowders_absorb_as_their_perimeter_says():
     layout, box = random_medium([0, 4, 0, 4], 0.1, periodic=True), [0, 4, 0, 4]
     perimeter, area = len(layout) * 2 * np.pi * 0.2, 16 - len(layout) * np.pi * 0.04
     for scheme, tolerance in (("conservative", 0.005), ("exit-time", 0.15)):
-        rates = compute_rates(layout, box, 1, 0, boundary="periodic", crowder_boundary=1e-3, scheme=scheme)
-        assert mean_times(walk_of(rates)).mean() == pytest.approx(area / perimeter / 1e-3, rel=tolerance)
+        rates = compute_rates(
+            layout, box, 1, 0, boundary="periodic", crowder_boundary=1e-3, scheme=scheme
+        )
+        assert mean_times(walk_of(rates)).mean() == pytest.approx(
+            area / perimeter / 1e-3, rel=tolerance
+        )
         assert rates.matrix().sum(axis=0) == pytest.approx(-rates.table.rate_loss.to_numpy())
 
 
 @pytest.mark.parametrize("case", cases("medium-2d"), ids=lambda case: case.layout)
 def test_reference_media(case):
     layout, box = reference("medium-2d", case.layout), [0, 10, 0, 10]
-    for scheme, expected, tolerance in (("exit-time", case.exit_time_scheme, 0.01), ("conservative", case.resolved, 0.03)):
+    for scheme, expected, tolerance in (
+        ("exit-time", case.exit_time_scheme, 0.01),
+        ("conservative", case.resolved, 0.03),
+    ):
         walk = walk_of(compute_rates(layout, box, 1, case.r, boundary="absorbing", scheme=scheme))
         middle = (abs(walk.positions - 5) <= 1).all(axis=1) & ~walk.closed
         found = np.average(mean_times(walk)[middle], weights=walk.volumes[middle])
         assert found == pytest.approx(expected, rel=tolerance)
-    parts, times = resolved.mean_times(Medium.in_box(layout, Box.of(box, "absorbing"), case.r, 1), 1.0)
+    parts, times = resolved.mean_times(
+        Medium.in_box(layout, Box.of(box, "absorbing"), case.r, 1), 1.0
+    )
     middle = (abs(parts.tiles - 5) <= 1).all(axis=1) & np.isfinite(times)
-    assert np.average(times[middle], weights=parts.pieces.volumes[middle]) == pytest.approx(case.resolved, rel=0.003)
+    assert np.average(times[middle], weights=parts.pieces.volumes[middle]) == pytest.approx(
+        case.resolved, rel=0.003
+    )
 
 
-@pytest.mark.parametrize(("shape", "size", "phi", "r"), [("disc", 0.2, 0.4, 0.02), ("rectangle", 0.4, 0.06, 0.01)])
+@pytest.mark.parametrize(
+    ("shape", "size", "phi", "r"), [("disc", 0.2, 0.4, 0.02), ("rectangle", 0.4, 0.06, 0.01)]
+)
 def test_long_time_diffusivity_with_covered_nodes(shape, size, phi, r):
     box = [0, 12, 0, 12]
     layout = random_medium(box, phi, size, shape, periodic=True)
@@ -120,31 +139,45 @@ def test_long_time_diffusivity_with_covered_nodes(shape, size, phi, r):
         rates = compute_rates(layout, box, 1, r, boundary="periodic", scheme=scheme, cores=2)
         assert rates.table.covered.any()
         assert rates.about["phi"] == pytest.approx(phi, abs=0.002)
-        assert np.trace(long_time_diffusivity(walk_of(rates))) == pytest.approx(mobile, rel=tolerance)
+        assert np.trace(long_time_diffusivity(walk_of(rates))) == pytest.approx(
+            mobile, rel=tolerance
+        )
 
 
 def test_the_conservative_equilibrium_is_each_voxels_accessible_share():
     layout = random_medium([0, 6, 0, 6], 0.35)
     walk = walk_of(compute_rates(layout, [0, 6, 0, 6], 1, 0.02, scheme="conservative"))
     discs_ = shapely.buffer(shapely.points(layout.capsules[:, :2]), 0.22, quad_segs=64)
-    free = max(shapely.get_parts(shapely.box(0, 0, 6, 6) - shapely.union_all(discs_)), key=shapely.area)
-    areas = shapely.area(shapely.intersection(free, shapely.box(*(walk.positions - 0.5).T, *(walk.positions + 0.5).T)))
+    free = max(
+        shapely.get_parts(shapely.box(0, 0, 6, 6) - shapely.union_all(discs_)), key=shapely.area
+    )
+    areas = shapely.area(
+        shapely.intersection(
+            free, shapely.box(*(walk.positions - 0.5).T, *(walk.positions + 0.5).T)
+        )
+    )
     assert equilibrium(walk) == pytest.approx(areas / free.area, rel=0.002)
     flows = walk.matrix().toarray() * walk.volumes
     assert flows == pytest.approx(flows.T)
 
 
-@pytest.mark.parametrize(("x", "angle"), [(3.3, 90), (3.5, 90), (3.0, 90), (3.3, 45), (3.0, 45), (3.5, 135), (3.2, 71)])
+@pytest.mark.parametrize(
+    ("x", "angle"), [(3.3, 90), (3.5, 90), (3.0, 90), (3.3, 45), (3.0, 45), (3.5, 135), (3.2, 71)]
+)
 @pytest.mark.parametrize("width", [0, 0.05])
 def test_nothing_passes_a_closed_wall(x, angle, width):
-    rates = compute_rates(rectangles(x + 3j, 30, width, angle), [0, 6, 0, 6], 1, 0, scheme="conservative")
+    rates = compute_rates(
+        rectangles(x + 3j, 30, width, angle), [0, 6, 0, 6], 1, 0, scheme="conservative"
+    )
     walk = walk_of(rates)
     group = walk.classes()
     left, right = (group[(walk.positions == [end, 3]).all(axis=1)].item() for end in (0, 6))
     assert left != right
     side = shapely.box(0, 0, 6, 6) - rectangles(x + 3j, 30, width + 1e-9, angle).outlines()[0]
     areas = sorted(shapely.area(shapely.get_parts(side)))
-    assert sorted(walk.volumes[group == k].sum() for k in (left, right)) == pytest.approx(areas, rel=1e-4)
+    assert sorted(walk.volumes[group == k].sum() for k in (left, right)) == pytest.approx(
+        areas, rel=1e-4
+    )
 
 
 def test_the_papers_scheme_leaks_through_a_diagonal_wall():
@@ -161,7 +194,7 @@ def test_trapped_nodes_and_dead_ends_are_closed_off_and_reported():
     assert table.rate_xp[1, 2] == 0
     assert abs(rates.matrix().sum(axis=0)).max() < 1e-12
     # Once the bay is shut, its two nodes can be entered from outside but jump only to each other.
-    bay = "POLYGON ((1.8 1.8, 3.3 1.8, 3.3 1.9, 1.9 1.9, 1.9 2.1, 3.3 2.1, 3.3 2.2, 1.8 2.2, 1.8 1.8))"
+    bay = (shapely.box(1.8, 1.8, 3.3, 2.2) - shapely.box(1.9, 1.9, 4, 2.1)).wkt
     table = compute_rates(one("polygon", wkt=bay), [0, 5, 0, 4], 1, 0).table
     assert "dead_end" not in set(table.status)
     closed = Layout.joined([one("polygon", wkt=bay), rectangles(3.3 + 2j, 0.4, 0.05, 90)])
@@ -176,7 +209,9 @@ def test_periodic_rates_move_with_the_layout_and_ignore_the_cores(scheme):
     moved = discs((layout.columns["x"] + 2) % 21 + 1j * layout.columns["y"], 0.2)
     options = {"boundary": "periodic", "scheme": scheme}
     first, second = (compute_rates(a, box, 1, 0.02, **options).table for a in (layout, moved))
-    pd.testing.assert_frame_equal(first, compute_rates(layout, box, 1, 0.02, cores=2, **options).table, check_exact=True)
+    pd.testing.assert_frame_equal(
+        first, compute_rates(layout, box, 1, 0.02, cores=2, **options).table, check_exact=True
+    )
     shifted = np.roll(first.rate_xp.to_numpy().reshape(3, 21), 2, axis=1).ravel()
     assert second.rate_xp.to_numpy() == pytest.approx(shifted, rel=0.03)
 

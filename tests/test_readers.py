@@ -12,7 +12,9 @@ from support import random_medium, reference, thetas
 from mesocrowd import InputError, compute_rates, read_layout, solve_node
 from mesocrowd.geometry.readers import options
 
-CLEAN = "shape,x,y,radius,length,width,angle\ndisc,0.5,-0.25,0.125,,,\nrectangle,1.5,2,,0.8,0.04,30\n"
+CLEAN = (
+    "shape,x,y,radius,length,width,angle\ndisc,0.5,-0.25,0.125,,,\nrectangle,1.5,2,,0.8,0.04,30\n"
+)
 SAVED = {
     "mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
@@ -44,7 +46,9 @@ def test_files_as_people_save_them(form, saved):
 
 def test_parquet(saved, tmp_path):
     pd.read_csv(saved("a.csv", CLEAN)).to_parquet(tmp_path / "a.parquet")
-    assert np.array_equal(*(read_layout(tmp_path / f"a.{to}").capsules for to in ("csv", "parquet")))
+    assert np.array_equal(
+        *(read_layout(tmp_path / f"a.{to}").capsules for to in ("csv", "parquet"))
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,7 +86,8 @@ def test_limits_and_idle_options(saved, monkeypatch):
 
 
 def test_imagej_results(saved):
-    text = " \tArea\tXM\tYM\tMajor\tMinor\tAngle\tSlice\n1\t6\t10\t20\t4\t2\t45\t1\n2\t6\t30\t40\t4\t2\t45\t2\n"
+    text = " \tArea\tXM\tYM\tMajor\tMinor\tAngle\tSlice\n"
+    text += "1\t6\t10\t20\t4\t2\t45\t1\n2\t6\t30\t40\t4\t2\t45\t2\n"
     with pytest.raises(InputError, match="--slice"):
         read_layout(saved("Results.xls", text))
     (ellipse,) = read_layout(saved("Results.xls", text), slice=2, pixel_size=0.5).outlines()
@@ -94,8 +99,13 @@ def test_imagej_results(saved):
 
 def test_geojson(saved):
     ring = shapely.box(0, 0, 4, 4) - shapely.box(1, 1, 2, 2)
-    shapes = [shapely.MultiPolygon([ring, shapely.box(5, 5, 6, 6)]), shapely.LineString([(0, 9), (2, 9)])]
-    features = [{"type": "Feature", "geometry": a.__geo_interface__, "properties": None} for a in shapes]
+    shapes = [
+        shapely.MultiPolygon([ring, shapely.box(5, 5, 6, 6)]),
+        shapely.LineString([(0, 9), (2, 9)]),
+    ]
+    features = [
+        {"type": "Feature", "geometry": a.__geo_interface__, "properties": None} for a in shapes
+    ]
     path = saved("a.geojson", json.dumps({"type": "FeatureCollection", "features": features}))
     with pytest.raises(InputError, match=r"feature 2.*--radius"):
         read_layout(path)
@@ -122,7 +132,9 @@ def test_a_diagonal_line_of_pixels_is_a_closed_wall(tmp_path):
     Image.fromarray(np.eye(40, dtype=bool) | np.eye(40, dtype=bool)[::-1]).save(tmp_path / "a.png")
     found = solve_node(read_layout(tmp_path / "a.png"), 15, 0, at=[25, 20])
     assert found.theta["xm"] == 0
-    assert not any(compute_rates(read_layout(tmp_path / "a.png"), [0, 40, 0, 40], 20, 0).about["percolates"])
+    assert not any(
+        compute_rates(read_layout(tmp_path / "a.png"), [0, 40, 0, 40], 20, 0).about["percolates"]
+    )
 
 
 def test_what_a_tiff_says_is_used_and_echoed(tmp_path):
@@ -133,7 +145,9 @@ def test_what_a_tiff_says_is_used_and_echoed(tmp_path):
     layout = read_layout(path)
     assert layout.bounds[0].ravel() == pytest.approx([1, 0.5, 3, 2], abs=0.04)
     assert "pixel size: 0.25 µm, from the file" in layout.notes
-    assert read_layout(path, y_axis="up").bounds[0].ravel() == pytest.approx([1, 3, 3, 4.5], abs=0.04)
+    assert read_layout(path, y_axis="up").bounds[0].ravel() == pytest.approx(
+        [1, 3, 3, 4.5], abs=0.04
+    )
     assert read_layout(path, obstacle=0).clearance([2, 1.25], 9)[0] > 0
     with pytest.raises(InputError, match="reaches beyond"):
         compute_rates(layout, [0, 40, 0, 20], 1, 0)
@@ -145,29 +159,50 @@ def test_labels_need_a_choice(tmp_path):
     Image.fromarray(np.repeat(np.uint8([[0, 85, 170]]), 9, 1).repeat(9, 0)).save(tmp_path / "a.png")
     with pytest.raises(InputError, match=r"0, 85, 170.*--obstacle"):
         read_layout(tmp_path / "a.png")
-    assert read_layout(tmp_path / "a.png", obstacle="85").bounds[0, :, 0] == pytest.approx([9, 18], abs=0.01)
+    assert read_layout(tmp_path / "a.png", obstacle="85").bounds[0, :, 0] == pytest.approx(
+        [9, 18], abs=0.01
+    )
 
 
 @pytest.mark.parametrize("suffix", ["mrc", "tif"])
 def test_a_label_stack_has_the_rates_of_its_spheres(suffix, tmp_path):
-    spheres, path = reference("local-3d", "spheres-R0.3-phi0.15-r0.02.csv"), tmp_path / f"a.{suffix}"
+    spheres, path = (
+        reference("local-3d", "spheres-R0.3-phi0.15-r0.02.csv"),
+        tmp_path / f"a.{suffix}",
+    )
     stack = rasterised(spheres, -1.2, 80, 0.03).astype(np.int8)
     if suffix == "mrc":
         mrcfile.write(path, stack, voxel_size=0.03)
     else:
-        tifffile.imwrite(path, stack.astype(np.uint8), imagej=True, resolution=(1 / 0.03,) * 2, metadata={"unit": "nm", "spacing": 0.03, "axes": "ZYX"})
-    found, expected = solve_node(read_layout(path), 1, 0.05, at=[1.2] * 3), solve_node(spheres, 1, 0.05)
+        tifffile.imwrite(
+            path,
+            stack.astype(np.uint8),
+            imagej=True,
+            resolution=(1 / 0.03,) * 2,
+            metadata={"unit": "nm", "spacing": 0.03, "axes": "ZYX"},
+        )
+    found, expected = (
+        solve_node(read_layout(path), 1, 0.05, at=[1.2] * 3),
+        solve_node(spheres, 1, 0.05),
+    )
     assert found.lambda_ii == pytest.approx(expected.lambda_ii, rel=0.01)
     assert thetas(found) == pytest.approx(thetas(expected), abs=0.005)
 
 
 def star(block, columns, *rows):
-    return f"data_{block}\n\nloop_\n" + "".join(f"_rln{a}\n" for a in columns.split()) + "\n".join(rows) + "\n\n"
+    return (
+        f"data_{block}\n\nloop_\n"
+        + "".join(f"_rln{a}\n" for a in columns.split())
+        + "\n".join(rows)
+        + "\n\n"
+    )
 
 
 def test_old_star_files(saved):
     names = "CoordinateZ MicrographName CoordinateX CoordinateY OriginX OriginY OriginZ"
-    path = saved("a.star", star("", names, "3 01 1 2 0 0 0", "30 02 10 20 1 0 0").replace("\n", "\r\n"))
+    path = saved(
+        "a.star", star("", names, "3 01 1 2 0 0 0", "30 02 10 20 1 0 0").replace("\n", "\r\n")
+    )
     with pytest.raises(InputError, match=r"2 tomograms \(01, 02\)"):
         read_layout(path, radius=5)
     with pytest.raises(InputError, match="--radius"):
@@ -179,9 +214,13 @@ def test_old_star_files(saved):
 def test_new_star_files(saved):
     names = " ".join(f"{a}{axis}Angst" for a in ("CenteredCoordinate", "Origin") for axis in "XYZ")
     names += " TomoSubtomogramRot TomoSubtomogramTilt TomoSubtomogramPsi"
-    text = star("optics", "TomoTiltSeriesPixelSize", "1.35") + star("particles", names, "-10 20 30 1 0 0 90 0 0")
+    text = star("optics", "TomoTiltSeriesPixelSize", "1.35") + star(
+        "particles", names, "-10 20 30 1 0 0 90 0 0"
+    )
     # RELION's matrix for a rotation of 90° takes x to −y.
-    assert read_layout(saved("a.star", text), radius=7).capsules[0, 3:] == pytest.approx([-10, 21, 30, 7])
+    assert read_layout(saved("a.star", text), radius=7).capsules[0, 3:] == pytest.approx(
+        [-10, 21, 30, 7]
+    )
     with pytest.raises(InputError, match="--pixel-size does not apply"):
         read_layout(saved("a.star", text), radius=7, pixel_size=1.35)
 
@@ -191,7 +230,9 @@ def test_plain_particle_rows(saved):
     assert layout.capsules[:, 3:].tolist() == [[2, 4, 6, 5], [2, 4, 7, 5]]
 
 
-@pytest.mark.parametrize("name", ["a.png", "a.tif", "a.mrc", "a.parquet", "a.star", "a.geojson", "a.csv"])
+@pytest.mark.parametrize(
+    "name", ["a.png", "a.tif", "a.mrc", "a.parquet", "a.star", "a.geojson", "a.csv"]
+)
 def test_rubbish_is_refused(name, saved):
     with pytest.raises(InputError, match=name):
         read_layout(saved(name, bytes(range(256)) * 8))

@@ -67,10 +67,15 @@ def test_the_ssa_reproduces_a_binding_time():
 BROWNIAN = ("one-disc.csv", "channel.csv", "discs-R0.1-phi0.2-r0.1.csv", "rods-L0.8-phi0.1-r0.csv")
 
 
-@pytest.mark.parametrize("case", [a for a in cases("local-2d") if a.layout in BROWNIAN], ids=lambda a: a.layout)
+@pytest.mark.parametrize(
+    "case", [a for a in cases("local-2d") if a.layout in BROWNIAN], ids=lambda a: a.layout
+)
 def test_brownian_dynamics_agrees_with_the_finite_elements(case):
     layout = reference("local-2d", case.layout)
-    walked, solved = first_exits(layout, 1, case.r, 20_000, np.random.default_rng(0)), solve_node(layout, 1, case.r)
+    walked, solved = (
+        first_exits(layout, 1, case.r, 20_000, np.random.default_rng(0)),
+        solve_node(layout, 1, case.r),
+    )
     assert within_errors(walked.times, 1 / solved.lambda_ii, 3.5)
     assert within_errors(np.eye(4)[walked.directions], thetas(solved), 3.5)
 
@@ -85,4 +90,6 @@ def test_brownian_dynamics_converges_as_its_step_falls():
 
 
 def test_free_walkers_have_no_bias_at_the_rim():
-    assert first_exits(Layout.empty(3), 2, 0, 10, np.random.default_rng(0)).times == pytest.approx(4 / 6)
+    assert first_exits(Layout.empty(3), 2, 0, 10, np.random.default_rng(0)).times == pytest.approx(
+        4 / 6
+    )

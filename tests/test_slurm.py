@@ -23,7 +23,11 @@ def test_tables_equal_the_local_runs_and_a_cancelled_job_is_retried(tmp_path):
     cluster.mkdir()
     snakemake(local, SWEEP)
 
-    options = ["--profile", str(ROOT / "workflow/profiles/slurm"), "--slurm-init-seconds-before-status-checks=2"]
+    options = [
+        "--profile",
+        str(ROOT / "workflow/profiles/slurm"),
+        "--slurm-init-seconds-before-status-checks=2",
+    ]
     command = snakemake_command(cluster, SWEEP, *options, "--seconds-between-status-checks=2")
     with open(tmp_path / "log", "w") as log:
         run = subprocess.Popen(command, cwd=cluster, stdout=log, stderr=log, env=os.environ)
@@ -39,7 +43,10 @@ def test_tables_equal_the_local_runs_and_a_cancelled_job_is_retried(tmp_path):
     for name in ("samples", "summary"):
         path = f"out/tables/s/{name}.parquet"
         assert (cluster / path).read_bytes() == (local / path).read_bytes()
-    jobs = [dict(re.findall(r"(\w+)=(\S+)", line)) for line in ask("scontrol", "-o", "show", "job").splitlines()]
+    jobs = [
+        dict(re.findall(r"(\w+)=(\S+)", line))
+        for line in ask("scontrol", "-o", "show", "job").splitlines()
+    ]
     # All four blocks travel in one job; the aggregation and the plot stay local.
     assert [job["JobState"] for job in jobs] == ["CANCELLED", "COMPLETED"]
     assert [job["MinMemoryNode"] for job in jobs] == ["2000M", "4000M"]

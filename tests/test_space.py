@@ -18,10 +18,14 @@ def test_reference_cases(case):
     found = solve_node(reference("local-3d", case.layout), case.h, case.r)
     assert found.converged
     assert found.lambda_ii == pytest.approx(case.lambda_ii, rel=0.01)
-    assert thetas(found) == pytest.approx([getattr(case, f"theta_{way}") for way in found.theta], abs=0.005)
+    assert thetas(found) == pytest.approx(
+        [getattr(case, f"theta_{way}") for way in found.theta], abs=0.005
+    )
 
 
-@pytest.mark.parametrize(("shape", "size", "phi"), [("sphere", 0.3, 0.35), ("sphere", 0.2, 0.3), ("filament", 0.8, 0.12)])
+@pytest.mark.parametrize(
+    ("shape", "size", "phi"), [("sphere", 0.3, 0.35), ("sphere", 0.2, 0.3), ("filament", 0.8, 0.12)]
+)
 def test_brownian_dynamics_confirms_dense_domains(shape, size, phi):
     rng = np.random.default_rng(3)
     layout = around_node(Population.of(shape, size), phi, 1, 0.05, rng).layout
@@ -57,13 +61,18 @@ def test_nothing_passes_a_slanted_membrane():
     rates = compute_rates(mask, [0, 3] * 3, 1, 0, scheme="conservative")
     walk = walk_of(rates)
     assert rates.about["percolates"] == [False, True, True]
-    assert walk.classes()[walk.positions[:, 0] == 0][0] != walk.classes()[walk.positions[:, 0] == 3][-1]
+    assert (
+        walk.classes()[walk.positions[:, 0] == 0][0]
+        != walk.classes()[walk.positions[:, 0] == 3][-1]
+    )
     assert rates.table.part.max() == 1
 
 
 @pytest.mark.parametrize("scheme", ["exit-time", "conservative"])
 def test_a_spherical_cell_with_a_robin_outline(scheme):
     cell = one("sphere", x=0, y=0, z=0, radius=2.8)
-    rates = compute_rates(None, [-3, 3] * 3, 1, 0, outline=cell, outline_boundary=1, scheme=scheme, cores=2)
+    rates = compute_rates(
+        None, [-3, 3] * 3, 1, 0, outline=cell, outline_boundary=1, scheme=scheme, cores=2
+    )
     time = mean_times(walk_of(rates))[len(rates.table) // 2]
     assert time == pytest.approx(2.8**2 / 6 + 2.8 / 3, rel=0.1)

@@ -25,7 +25,9 @@ def installed(source, folder):
     (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     pip = [python, "-m", "pip", "install", "-q", "--no-deps", "--no-index", "--no-build-isolation"]
     subprocess.run([*pip, "--ignore-installed", source], check=True)
-    where = subprocess.check_output([python, "-c", "import mesocrowd; print(mesocrowd.__file__)"], text=True)
+    where = subprocess.check_output(
+        [python, "-c", "import mesocrowd; print(mesocrowd.__file__)"], text=True
+    )
     assert where.startswith(str(folder))
 
     def run(*words, cwd):
@@ -40,7 +42,11 @@ def installed(source, folder):
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     work, folder = tmp_path_factory.mktemp("wheel"), tmp_path_factory.mktemp("study")
-    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", work], cwd=ROOT, check=True)
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", work],
+        cwd=ROOT,
+        check=True,
+    )
     run = installed(next(work.glob("*.whl")), work / "env")
     run("init", cwd=folder)
     run("run", "--quick", "--cores", "2", cwd=folder)
@@ -50,7 +56,11 @@ def study(tmp_path_factory):
 def test_every_figure_and_its_data(study):
     figures = study[1] / "results/quick/figures"
     for number in PAPER:
-        assert sorted(path.suffix for path in figures.glob(f"fig{number}_*")) == [".csv", ".pdf", ".png"]
+        assert sorted(path.suffix for path in figures.glob(f"fig{number}_*")) == [
+            ".csv",
+            ".pdf",
+            ".png",
+        ]
     means = pd.read_csv(figures / "fig6_1_mean_rates.csv").query("series == 'finite elements'")
     assert means.groupby(["shape", "R", "r"]).ngroups == 24
     assert (means.query("phi == 0")["mean"] == 1).all()
@@ -60,7 +70,11 @@ def test_claims_and_errors(study):
     claims = read_table(study[1] / "results/quick/tables/claims.parquet")
     verdicts = claims.groupby("claim").verdict.first()
     assert len(verdicts) == 11 and set(verdicts) <= {"reproduced", "partly", "not"}
-    assert verdicts["γ₀ only shifts time"] == verdicts["The macroscopic model fails at barriers"] == "reproduced"
+    assert (
+        verdicts["γ₀ only shifts time"]
+        == verdicts["The macroscopic model fails at barriers"]
+        == "reproduced"
+    )
     assert claims.preview.all() and claims.effect.notna().all()
     errors = read_table(study[1] / "results/quick/tables/discretisation_error.parquet")
     assert 0 < errors.lambda_error.abs().max() < 0.01
@@ -91,7 +105,9 @@ def test_an_install_from_git_has_the_workflow(tmp_path):
         pytest.skip("not a git checkout")
     run = installed(f"git+file://{ROOT}", tmp_path / "env")
     (tmp_path / "empty").mkdir()
-    assert "plot_fig6_6_binding" in run("run", "--quick", "--cores", "2", "-n", cwd=tmp_path / "empty")
+    assert "plot_fig6_6_binding" in run(
+        "run", "--quick", "--cores", "2", "-n", cwd=tmp_path / "empty"
+    )
 
 
 def test_another_workflow_imports_this_one(tmp_path):
@@ -107,5 +123,7 @@ def test_another_workflow_imports_this_one(tmp_path):
 
 def test_a_million_domains_are_planned_in_a_few_hundred_jobs(tmp_path):
     large = sweep(phi=[0.1, 0.2, 0.3, 0.4], r=[0, 0.01, 0.02, 0.05, 0.1], seeds=50_000)
-    assert re.search(r"solve_domains +200\n", snakemake(tmp_path, large, "-n", "--quiet", "rules").output)
+    assert re.search(
+        r"solve_domains +200\n", snakemake(tmp_path, large, "-n", "--quiet", "rules").output
+    )
     assert not os.path.exists(tmp_path / "out")

@@ -38,12 +38,20 @@ def copy(finished, tmp_path):
 
 
 def test_a_sweep_gives_tables_and_a_plot_and_nothing_else(finished):
-    samples, summary = (read_table(finished / f"out/tables/s/{name}.parquet") for name in ("samples", "summary"))
-    assert sorted(os.listdir(finished / "out/figures")) == ["sweep_s.csv", "sweep_s.pdf", "sweep_s.png"]
+    samples, summary = (
+        read_table(finished / f"out/tables/s/{name}.parquet") for name in ("samples", "summary")
+    )
+    assert sorted(os.listdir(finished / "out/figures")) == [
+        "sweep_s.csv",
+        "sweep_s.pdf",
+        "sweep_s.png",
+    ]
     by_phi = samples.groupby("phi").lambda_ii
     assert summary["mean"].tolist() == pytest.approx(by_phi.mean() / 4)
     assert summary["se"].tolist() == pytest.approx(by_phi.sem() / 4)
-    assert pd.read_csv(finished / "out/figures/sweep_s.csv")["mean"].tolist() == pytest.approx(summary["mean"])
+    assert pd.read_csv(finished / "out/figures/sweep_s.csv")["mean"].tolist() == pytest.approx(
+        summary["mean"]
+    )
     assert "6 of 6 done" in next((finished / "out/logs/solve_domains").rglob("*.log")).read_text()
 
 
@@ -61,9 +69,13 @@ def test_more_seeds_and_phi_compute_only_what_is_new(copy, tmp_path_factory):
     solved = sorted(path.stem for path in (copy / "out/solves").rglob("*.parquet"))
     assert solved == ["seed=0-5", "seed=0-5", "seed=0-8", "seed=6-8", "seed=6-8"]
 
-    snakemake(other := tmp_path_factory.mktemp("blocks"), larger | {"seeds_per_job": 4}, "--cores=1")
+    snakemake(
+        other := tmp_path_factory.mktemp("blocks"), larger | {"seeds_per_job": 4}, "--cores=1"
+    )
     for name in ("samples", "summary"):
-        assert (other / f"out/tables/s/{name}.parquet").read_bytes() == (copy / f"out/tables/s/{name}.parquet").read_bytes()
+        assert (other / f"out/tables/s/{name}.parquet").read_bytes() == (
+            copy / f"out/tables/s/{name}.parquet"
+        ).read_bytes()
 
 
 def test_edits_rerun_what_they_touch_in_a_moved_folder(copy):
@@ -72,17 +84,26 @@ def test_edits_rerun_what_they_touch_in_a_moved_folder(copy):
     for name in FLOW:
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, root / name)
     assert planned(snakemake(copy, sweep(), "-n", root=root)) == {}
-    assert "solve_domains" in planned(snakemake(copy, sweep() | {"accuracy": "fine"}, "-n", root=root))
+    assert "solve_domains" in planned(
+        snakemake(copy, sweep() | {"accuracy": "fine"}, "-n", root=root)
+    )
     with open(root / "scripts/figures/sweep.py", "a") as file:
         file.write("# edited\n")
     assert planned(snakemake(copy, sweep(), "-n", root=root)) == {"plot_sweep": 1}
     with open(root / "workflow/lib/mesocrowd/local/adapt.py", "a") as file:
         file.write("# edited\n")
-    assert planned(snakemake(copy, sweep(), "-n", root=root)) == {"solve_domains": 2, "aggregate": 1, "plot_sweep": 1}
+    assert planned(snakemake(copy, sweep(), "-n", root=root)) == {
+        "solve_domains": 2,
+        "aggregate": 1,
+        "plot_sweep": 1,
+    }
 
 
 def test_bad_configs_and_mixed_runs_stop_with_one_line(copy):
-    for words, message in ((["acuracy=fine"], "Did you mean 'accuracy'"), (["preview=true"], "results of a full run")):
+    for words, message in (
+        (["acuracy=fine"], "Did you mean 'accuracy'"),
+        (["preview=true"], "results of a full run"),
+    ):
         done = snakemake(copy, sweep(), "--config", *words, check=False)
         assert done.returncode and message in done.output and "Traceback" not in done.output
     done = snakemake(copy, sweep(), "-n", "--config", "sweeps={s: {r: [1e-4]}}")
@@ -92,7 +113,12 @@ def test_bad_configs_and_mixed_runs_stop_with_one_line(copy):
 def test_the_audit_follows_the_chain_and_solves_again(copy, cli):
     status, out, _ = cli("audit", FIGURE, "--recompute 4")
     assert status == 0
-    assert re.findall(r"← (\w+)", out) == ["plot_sweep", "aggregate", "solve_domains", "generate_layouts"]
+    assert re.findall(r"← (\w+)", out) == [
+        "plot_sweep",
+        "aggregate",
+        "solve_domains",
+        "generate_layouts",
+    ]
     assert "Solved 4 again; the greatest difference is 0." in out
     record = json.loads(cli("audit out --json")[1])["records"]["tables/s/samples.parquet"]
     assert (record["seeds"], record["format_version"], len(record["inputs"])) == ([0, 5], 1, 2)
@@ -121,12 +147,19 @@ def test_the_audit_sees_changed_code_and_a_solver_that_disagrees(copy, cli, monk
 def test_rates_and_models_as_workflow_jobs(tmp_path, cli):
     shutil.copy(DATA / "medium-2d/discs-phi0.2-r0.02.csv", "a.csv")
     recipe = {"layout": "a.csv", "box": [0, 10, 0, 3], "h": 1, "r": 0.02, "scheme": "conservative"}
-    model = "species: {A: {rates: out/tables/rates/a.parquet}}\ninitial: [{species: A, count: 50}]\ntimes: [0, 1]"
+    model = "species: {A: {rates: out/tables/rates/a.parquet}}\n"
+    model += "initial: [{species: A, count: 50}]\ntimes: [0, 1]"
     (tmp_path / "m.yaml").write_text(model)
-    config = {"rates": {"a": recipe | {"export": ["npz"]}}, "models": {"m": "m.yaml"}, "nodes_per_job": 1}
+    config = {
+        "rates": {"a": recipe | {"export": ["npz"]}},
+        "models": {"m": "m.yaml"},
+        "nodes_per_job": 1,
+    }
     assert planned(snakemake(tmp_path, config))["solve_tiles"] == 2
     expected = compute_rates(read_layout("a.csv"), recipe["box"], 1, 0.02, scheme="conservative")
-    pd.testing.assert_frame_equal(read_rates("out/tables/rates/a.parquet").table, expected.table, check_exact=True)
+    pd.testing.assert_frame_equal(
+        read_rates("out/tables/rates/a.parquet").table, expected.table, check_exact=True
+    )
     assert read_table("out/tables/models/m/totals.parquet").amount.tolist() == [50, 50]
     assert (tmp_path / "out/exports/a.npz").exists()
     assert cli("audit out/figures/model_m.png --recompute 1")[0] == 0

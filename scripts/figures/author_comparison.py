@@ -10,7 +10,13 @@ def main(job: Job) -> None:
     figure, axes = panels(1, 2, (3.8, 3.0))
     phi, hers = table["phi"], table["author_mean"]
     band = {"color": line_style(1)["color"], "alpha": 0.15, "linewidth": 0}
-    axes[0].fill_between(phi, hers - AUTHOR_UNCERTAINTY, hers + AUTHOR_UNCERTAINTY, label=f"± {AUTHOR_UNCERTAINTY}", **band)
+    axes[0].fill_between(
+        phi,
+        hers - AUTHOR_UNCERTAINTY,
+        hers + AUTHOR_UNCERTAINTY,
+        label=f"± {AUTHOR_UNCERTAINTY}",
+        **band,
+    )
     for ax, (name, error) in zip(axes, (("mean", "se"), ("sd", "sd_se")), strict=True):
         ax.plot(phi, table[f"author_{name}"], "--", label="Meinecke", **line_style(1))
         label = f"mesocrowd, {table['samples'].iloc[0]} layouts"

@@ -10,16 +10,25 @@ from mesocrowd.plots.style import COLOURS, entitle, panels, publish
 
 def main(job: Job) -> None:
     discs, fields = (job.table(kind).query("scene == 'crowded'") for kind in ("shapes", "fields"))
-    exits, layout, r = job.table("exits").set_index("scene"), shapes.layout_in(discs), discs["r"].iloc[0]
+    exits, layout, r = (
+        job.table("exits").set_index("scene"),
+        shapes.layout_in(discs),
+        discs["r"].iloc[0],
+    )
     figure, (a, b, c) = panels(1, 3, (3.7, 4.0))
 
     shapes.crowders(a, layout, r)
     near = discs.iloc[np.hypot(discs["x"], discs["y"]).argmin()]
-    centre = near[["x", "y"]].to_numpy(float) * (1 - (near["radius"] + r) / np.hypot(near["x"], near["y"]))
+    centre = near[["x", "y"]].to_numpy(float) * (
+        1 - (near["radius"] + r) / np.hypot(near["x"], near["y"])
+    )
     tracer = a.add_patch(Circle(centre, r, color=COLOURS[0], zorder=3, label="tracer, radius $r$"))
     a.plot(*centre, ".", color="white", markersize=2, zorder=4)
     shapes.frame(a, [-0.6, 0.6, -0.6, 0.6])
-    key = [Patch(color=shapes.CROWDER, label="crowder, radius $R$"), Patch(color=shapes.EXCLUDED, label="excluded for its centre")]
+    key = [
+        Patch(color=shapes.CROWDER, label="crowder, radius $R$"),
+        Patch(color=shapes.EXCLUDED, label="excluded for its centre"),
+    ]
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 2}
     a.legend(handles=[tracer, *key], **below)
 
@@ -37,7 +46,9 @@ def main(job: Job) -> None:
     c.plot(0, 0, "ko", markersize=3.5)
     shapes.frame(c, [-1.3, 1.3, -1.3, 1.3])
 
-    rates = [rf"$\lambda_{{ii}}$ = {exits.loc[scene, 'lambda_ii']:.2f}" for scene in ("empty", "crowded")]
+    rates = [
+        rf"$\lambda_{{ii}}$ = {exits.loc[scene, 'lambda_ii']:.2f}" for scene in ("empty", "crowded")
+    ]
     entitle([a, b, c], ["Excluded volume", f"No crowders: {rates[0]}", f"Crowded: {rates[1]}"])
     nodes = exits.loc[["empty", "crowded"]].reset_index()
     publish(job, figure, {"crowders": discs, "nodes": nodes, "field": fields})

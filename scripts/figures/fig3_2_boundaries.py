@@ -16,7 +16,9 @@ SPANS = {"walls": [(0, 90), (0, 180)], "curved": [(0, 360)], "blocked": [(0, 0),
 
 
 def main(job: Job) -> None:
-    tables = {kind: job.table(kind).query("scene in @VIEWS") for kind in ("shapes", "exits", "fields")}
+    tables = {
+        kind: job.table(kind).query("scene in @VIEWS") for kind in ("shapes", "exits", "fields")
+    }
     figure, axes = panels(1, 3, (4.1, 3.2))
     for ax, (scene, (limits, x, y)) in zip(axes, VIEWS.items(), strict=True):
         solids, nodes, fields = (table[table["scene"] == scene] for table in tables.values())
@@ -33,7 +35,13 @@ def main(job: Job) -> None:
         shapes.frame(ax, limits)
     shut = tables["exits"].query("scene == 'blocked'").iloc[0]
     text = rf"shut in: $\lambda_{{ii}}$ = {shut['lambda_ii']:g}"
-    axes[2].annotate(text, (0, 0), (-0.35, -1.35), arrowprops={"arrowstyle": "->", "color": "black"}, zorder=7)
-    entitle(axes, ["Quarter and half domains", "A curved boundary", "A blocked node and its neighbour"])
-    figure.supxlabel(r"Numbers are $\theta_{ij}$. Beige lies beyond a reflecting boundary.", fontsize=9)
+    axes[2].annotate(
+        text, (0, 0), (-0.35, -1.35), arrowprops={"arrowstyle": "->", "color": "black"}, zorder=7
+    )
+    entitle(
+        axes, ["Quarter and half domains", "A curved boundary", "A blocked node and its neighbour"]
+    )
+    figure.supxlabel(
+        r"Numbers are $\theta_{ij}$. Beige lies beyond a reflecting boundary.", fontsize=9
+    )
     publish(job, figure, tables)

@@ -8,12 +8,16 @@ SCENES = ("across", "along")
 
 
 def main(job: Job) -> None:
-    tables = {kind: job.table(kind).query("scene in @SCENES") for kind in ("shapes", "exits", "fields")}
+    tables = {
+        kind: job.table(kind).query("scene in @SCENES") for kind in ("shapes", "exits", "fields")
+    }
     figure, axes = panels(1, 2, (4.2, 3.7))
     titles = []
     for ax, scene in zip(axes, SCENES, strict=True):
         bar, nodes, fields = (table[table["scene"] == scene] for table in tables.values())
-        shapes.field(ax, fields, r"probability $\theta_{ij}(\mathbf{x})$ to leave by the arc", vmax=1)
+        shapes.field(
+            ax, fields, r"probability $\theta_{ij}(\mathbf{x})$ to leave by the arc", vmax=1
+        )
         shapes.crowders(ax, shapes.layout_in(bar), bar["r"].iloc[0])
         shapes.lattice(ax, range(-2, 3), range(-2, 3))
         shapes.domain(ax, nodes.iloc[0])

@@ -17,7 +17,14 @@ def main(job: Job) -> None:
     shapes.crowders(a, shapes.layout_in(discs), discs["r"].iloc[0], facecolors="0.65")
     for order, (name, (begin, end, colour)) in enumerate(regimes.items()):
         part = path[path["time"].between(begin, end)]
-        a.plot(part["x"], part["y"], color=colour, linewidth=0.9 - 0.2 * order, zorder=6 - order, label=name)
+        a.plot(
+            part["x"],
+            part["y"],
+            color=colour,
+            linewidth=0.9 - 0.2 * order,
+            zorder=6 - order,
+            label=name,
+        )
         b.axvspan(max(begin, 1e-12), end, color=colour, alpha=0.12, linewidth=0)
     a.plot(*path.iloc[0][["x", "y"]], "k*", zorder=7, label="start")
     low, high = path[["x", "y"]].min(), path[["x", "y"]].max()
@@ -27,10 +34,28 @@ def main(job: Job) -> None:
 
     for (name, curve), colour in zip(curves.groupby("start"), ("black", "0.6"), strict=True):
         b.plot(curve["time"], curve["ratio"], color=colour, label=name)
-        b.fill_between(curve["time"], curve["ratio"] - curve["se"], curve["ratio"] + curve["se"], color=colour, alpha=0.25, linewidth=0)
+        b.fill_between(
+            curve["time"],
+            curve["ratio"] - curve["se"],
+            curve["ratio"] + curve["se"],
+            color=colour,
+            alpha=0.25,
+            linewidth=0,
+        )
     b.axhline(1, color="black", linestyle="--", linewidth=0.8, label=r"no crowders, $\gamma_0$")
-    b.axhline(limit, color="black", linestyle=":", linewidth=0.8, label=r"$\gamma_\infty$, by the cell problem")
-    b.set(xscale="log", xlim=(curves["time"].min(), curves["time"].max()), xlabel=r"time $\gamma_0 t$", ylabel=MSD)
+    b.axhline(
+        limit,
+        color="black",
+        linestyle=":",
+        linewidth=0.8,
+        label=r"$\gamma_\infty$, by the cell problem",
+    )
+    b.set(
+        xscale="log",
+        xlim=(curves["time"].min(), curves["time"].max()),
+        xlabel=r"time $\gamma_0 t$",
+        ylabel=MSD,
+    )
     b.legend(loc="lower left", bbox_to_anchor=(0, 0.12))
     entitle([a, b], ["One trajectory", "Mean square displacement"])
     publish(job, figure, {"msd": curves, "path": path, "crowders": discs})

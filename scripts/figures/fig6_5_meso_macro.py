@@ -11,7 +11,10 @@ SQUARE = [0, 1, 0, 1]
 
 
 def main(job: Job) -> None:
-    layouts, table = dict(zip(("rods", "bars"), job.tables("layout"), strict=True)), job.table("distributions")
+    layouts, table = (
+        dict(zip(("rods", "bars"), job.tables("layout"), strict=True)),
+        job.table("distributions"),
+    )
     h = np.diff(np.unique(table["x"]))[0]
     figure, axes = panels(2, 3, (3.7, 3.1))
     for row, (medium, rectangles) in zip(axes.reshape(2, 3), layouts.items(), strict=True):
@@ -22,7 +25,9 @@ def main(job: Job) -> None:
         for ax, model in zip(row[1:], MODELS, strict=True):
             shown = table[(table["medium"] == medium) & (table["model"] == model)]
             image = shapes.voxel_map(ax, shown, "p", h, vmin=0)
-            bar = figure.colorbar(image, ax=ax, label=f"probability at $t$ = {shown['time'].iloc[0]:g}", shrink=0.8)
+            bar = figure.colorbar(
+                image, ax=ax, label=f"probability at $t$ = {shown['time'].iloc[0]:g}", shrink=0.8
+            )
             bar.formatter.set_powerlimits((0, 0))  # type: ignore[attr-defined]
             if medium == "bars":
                 shapes.crowders(ax, layout, facecolors="white")

@@ -19,7 +19,13 @@ def setting(ax: Any, h: float, start: list[float]) -> None:
     ax.fill_between([0.5 - h / 2, 0.5 + h / 2], 0.5 - h / 2, 0.5 + h / 2, color=COLOURS[2])
     for name, place in (("A", (0.5, 0.5)), ("B", start[:2])):
         ax.text(*place, name, ha="center", va="center", fontweight="bold")
-    ax.annotate(r"$\gamma_i$", (0.47, 0.53), (0.28, 0.68), arrowprops={"arrowstyle": "->", "color": "black"}, fontsize=11)
+    ax.annotate(
+        r"$\gamma_i$",
+        (0.47, 0.53),
+        (0.28, 0.68),
+        arrowprops={"arrowstyle": "->", "color": "black"},
+        fontsize=11,
+    )
     ax.text(0.2, 0.2, r"$\gamma$", ha="center", va="center", fontsize=11)
     shapes.frame(ax, [0, 1, 0, 1], "")
 
@@ -32,14 +38,28 @@ def times(ax: Any, gamma: float, table: pd.DataFrame) -> None:
         ax.plot(linear["gamma_i"], linear["ratio"], color=style["color"], linewidth=1)
         inset.plot(exact["gamma_i"], exact["ratio"], color=style["color"], linewidth=1)
         label = f"$k_r$ = {k_r:g}, SSA with $M$ = {rows['trajectories'].iloc[0]}"
-        ax.errorbar(sampled["gamma_i"], sampled["ratio"], sampled["error_bar"], linestyle="", capsize=2, elinewidth=0.7, label=label, **style)
+        ax.errorbar(
+            sampled["gamma_i"],
+            sampled["ratio"],
+            sampled["error_bar"],
+            linestyle="",
+            capsize=2,
+            elinewidth=0.7,
+            label=label,
+            **style,
+        )
     ax.plot([], [], color="0.3", linewidth=1, label="first-step analysis")
     ax.axvline(gamma, color="0.3", linestyle="--", linewidth=0.8, label=r"$\gamma_i = \gamma$")
     for part in (ax, inset):
         part.axhline(1, color="0.3", linestyle=":", linewidth=0.8)
     inset.tick_params(labelsize=6, pad=1, length=2)
     inset.minorticks_off()
-    ax.set(xlim=(0, 1.03), ylim=(-0.15, 2.6), xlabel=r"$\gamma_i$", ylabel="binding time / dilute binding time")
+    ax.set(
+        xlim=(0, 1.03),
+        ylim=(-0.15, 2.6),
+        xlabel=r"$\gamma_i$",
+        ylabel="binding time / dilute binding time",
+    )
 
 
 def main(job: Job) -> None:

@@ -13,6 +13,8 @@ def main(job: Job) -> None:
     limit = cell["mean"] * (1 - cell["trapped_fraction"])
     ax.axhline(limit, color="black", linestyle="--", linewidth=0.8, label=r"limit $\tau \to 0$")
     ax.set(xscale="log", xlabel=r"time $\gamma_0 t/h^2$", ylabel=MSD)
-    ax.set_title(rf"Discs, $R$ = {cell['R']:g}$h$, $r$ = {cell['r']:g}$h$, $\phi$ = {cell['phi']:g}")
+    ax.set_title(
+        rf"Discs, $R$ = {cell['R']:g}$h$, $r$ = {cell['r']:g}$h$, $\phi$ = {cell['phi']:g}"
+    )
     ax.legend()
     publish(job, figure, table.assign(limit=limit))

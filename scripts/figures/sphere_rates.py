@@ -11,6 +11,8 @@ def main(job: Job) -> None:
     figure, axes, shown = against_phi(job.table("summary"))
     phi = np.linspace(0, shown["phi"].max())
     if (1.0, 0.0) in axes:
-        axes[1.0, 0.0].plot(phi, 1 / (1 + phi / 2), ":", color="0.3", label=r"Maxwell, $1/(1+\phi/2)$")
+        axes[1.0, 0.0].plot(
+            phi, 1 / (1 + phi / 2), ":", color="0.3", label=r"Maxwell, $1/(1+\phi/2)$"
+        )
     legend_below(figure)
     publish(job, figure, shown)

@@ -15,9 +15,21 @@ PANELS = {
     "h": (r"Discs, $\phi$ = 0.3, $r$ = 0.02", "lattice spacing $h$", ERROR),
     "rods": ("Rods of length $0.8h$", PHI, ERROR),
     "near_percolation": (r"Towards percolation, $\phi$ = 0.4", "tracer radius $r/h$", ERROR),
-    "occupancy": ("A box crowded in one half", r"$\phi$ in that half", "its share of the molecules"),
-    "leakage": ("A closed wall", "its angle to the grid (degrees)", r"share beyond it at $t = 10h^2/\gamma_0$"),
-    "binding": ("Crowders round a target", r"$\phi$ round the target", "binding time / dilute binding time"),
+    "occupancy": (
+        "A box crowded in one half",
+        r"$\phi$ in that half",
+        "its share of the molecules",
+    ),
+    "leakage": (
+        "A closed wall",
+        "its angle to the grid (degrees)",
+        r"share beyond it at $t = 10h^2/\gamma_0$",
+    ),
+    "binding": (
+        "Crowders round a target",
+        r"$\phi$ round the target",
+        "binding time / dilute binding time",
+    ),
 }
 
 
@@ -25,11 +37,14 @@ def main(job: Job) -> None:
     table = job.table("validation").query("model in @MODELS or model == 'resolved'")
     figure, axes = panels(2, 4, (3.3, 3.0))
     for ax, (panel, (_, xlabel, ylabel)) in zip(axes, PANELS.items(), strict=True):
-        rows = {model: a for model, a in table[table["panel"] == panel].sort_values("x").groupby("model")}
+        rows = dict(iter(table[table["panel"] == panel].sort_values("x").groupby("model")))
         for number, model in enumerate(MODELS):
             line = rows[model]
             if ylabel == ERROR:
-                spread = [line["error"] - line["least_error"], line["greatest_error"] - line["error"]]
+                spread = [
+                    line["error"] - line["least_error"],
+                    line["greatest_error"] - line["error"],
+                ]
                 values, bars = line["error"], [side.clip(0) for side in spread]
             else:
                 values, bars = line["value"], line["value_se"].fillna(0)
@@ -39,7 +54,14 @@ def main(job: Job) -> None:
             ax.set_yscale("symlog", linthresh=0.1, linscale=0.8)
             ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
         else:
-            ax.plot(rows["resolved"]["x"], rows["resolved"]["value"], "k:x", markeredgewidth=1, label="resolved", zorder=5)
+            ax.plot(
+                rows["resolved"]["x"],
+                rows["resolved"]["value"],
+                "k:x",
+                markeredgewidth=1,
+                label="resolved",
+                zorder=5,
+            )
         ax.set(xlabel=xlabel, ylabel=ylabel)
     entitle(axes, [title for title, _, _ in PANELS.values()])
     legend_below(figure)

@@ -12,8 +12,7 @@ IN_CONDA = any(
     method.name == "CONDA" for method in workflow.deployment_settings.deployment_method
 )
 # Each rule runs the script of its name, in scripts/, through this line.
-LAUNCH = FLOW.command(IN_CONDA)
-RUN = "{LAUNCH} --spec {params.job:q} --log {log:q} --inputs {input:q} --outputs {output:q}"
+RUN = FLOW.command(IN_CONDA)
 
 NUMBER = r"[0-9.e+-]+"
 

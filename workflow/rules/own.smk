@@ -28,7 +28,12 @@ rule plot_rates:
     conda:
         ENV
     params:
-        job=job("plot_rates", "figures/rates", recipe=lambda w: PLAN.recipe(w.medium), preview=SETTINGS["preview"]),
+        job=job(
+            "plot_rates",
+            "figures/rates",
+            recipe=lambda w: PLAN.recipe(w.medium),
+            preview=SETTINGS["preview"],
+        ),
     shell:
         RUN
 
@@ -62,7 +67,11 @@ rule simulate_model:
     conda:
         ENV
     params:
-        job=job("simulate_model", model=lambda w: PLAN.models[w.model], files=lambda w: list(PLAN.model_files(w.model))),
+        job=job(
+            "simulate_model",
+            model=lambda w: PLAN.models[w.model],
+            files=lambda w: list(PLAN.model_files(w.model)),
+        ),
     shell:
         RUN
 

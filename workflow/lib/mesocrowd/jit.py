@@ -13,6 +13,9 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Inside kernels this fixes a variable's machine type. To a type checker it is just an int.
+int64 = cast(type[int], np.int64)
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk."""

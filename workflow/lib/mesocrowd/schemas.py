@@ -24,7 +24,9 @@ class _Loader(yaml.SafeLoader):
         seen = set()
         for key, _ in node.value:
             if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(None, None, f"'{key.value}' is set twice", key.start_mark)
+                raise yaml.MarkedYAMLError(
+                    None, None, f"'{key.value}' is set twice", key.start_mark
+                )
             seen.add(str(key.value))
         return super().construct_mapping(node, deep)
 
@@ -44,12 +46,16 @@ def read_yaml(path: PathLike) -> Any:
     except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         place, problem = f", line {mark.line + 1}" if mark else "", getattr(error, "problem", error)
-        raise InputError(f"{path}{place}: {problem}. Correct the YAML; indent with spaces.") from None
+        raise InputError(
+            f"{path}{place}: {problem}. Correct the YAML; indent with spaces."
+        ) from None
 
 
 @cache
 def _schema(name: str) -> dict[str, Any]:
-    schema, common = (read_yaml(ROOT / f"workflow/schemas/{a}.schema.yaml") for a in (name, "common"))
+    schema, common = (
+        read_yaml(ROOT / f"workflow/schemas/{a}.schema.yaml") for a in (name, "common")
+    )
     return {**schema, "$defs": common["$defs"] | schema.get("$defs", {})}
 
 
@@ -82,7 +88,9 @@ def _coerced(value: Any, schema: Any, definitions: Mapping[str, Any]) -> Any:
     if isinstance(value, Mapping):
         known, others = schema.get("properties", {}), schema.get("additionalProperties")
         defaults = {k: copy.copy(part["default"]) for k, part in known.items() if "default" in part}
-        given = defaults | {str(k): v for k, v in value.items() if v is not None or k not in defaults}
+        given = defaults | {
+            str(k): v for k, v in value.items() if v is not None or k not in defaults
+        }
         return {k: _coerced(v, known.get(k, others), definitions) for k, v in given.items()}
     if types == ["array"] and isinstance(value, str) and value.startswith("["):
         value = [item.strip() for item in value.strip("[]").split(",")]
@@ -114,7 +122,9 @@ def _explained(error: Any) -> str:
     key = _key(path) or "the file"
     if error.validator == "additionalProperties":
         unknown = next(name for name in value if name not in schema["properties"])
-        return f"unknown key '{_key([*path, unknown])}'. {suggestion(unknown, schema['properties'])}"
+        return (
+            f"unknown key '{_key([*path, unknown])}'. {suggestion(unknown, schema['properties'])}"
+        )
     if error.validator == "required":
         missing = next(name for name in schema["required"] if name not in value)
         return f"the key '{_key([*path, missing])}' is missing. Add it."
@@ -125,7 +135,12 @@ def _explained(error: Any) -> str:
     if error.validator in ("minItems", "maxItems", "minProperties") and "description" not in schema:
         bound = "at most" if error.validator == "maxItems" else "at least"
         return f"{key} has {len(value)} entries. Give {bound} {error.validator_value}."
-    kinds = {"object": "keys with values", "array": "a list", "string": "text", "number": "a number"}
+    kinds = {
+        "object": "keys with values",
+        "array": "a list",
+        "string": "text",
+        "number": "a number",
+    }
     types = schema.get("type", [])
     fallback = " or ".join(kinds[name] for name in kinds if name in types) or "another value"
     shown = f"{value:g}" if isinstance(value, float) else "empty" if value is None else repr(value)

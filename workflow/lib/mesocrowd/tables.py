@@ -42,7 +42,9 @@ def read_about(path: PathLike, kind: str | None = None) -> dict[str, Any]:
     with _open(existing(path)) as file:
         stored = (file.schema_arrow.metadata or {}).get(KEY)
     if stored is None:
-        raise InputError(f"{path} was not written by mesocrowd, or was saved again by another tool.")
+        raise InputError(
+            f"{path} was not written by mesocrowd, or was saved again by another tool."
+        )
     about: dict[str, Any] = json.loads(stored)
     if about["format_version"] > FORMAT_VERSION:
         raise InputError(

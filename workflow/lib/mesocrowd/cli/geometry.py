@@ -104,7 +104,9 @@ def export(args: Namespace) -> None:
 def diffusivity(args: Namespace) -> None:
     layout = _read(args.layout, args)
     _echo(args.layout, [*layout.notes, *placement_notes(layout, Box.of(args.box, "periodic"))])
-    found = effective_diffusivity(layout, args.box, args.r, gamma0=args.gamma0, accuracy=args.accuracy)
+    found = effective_diffusivity(
+        layout, args.box, args.r, gamma0=args.gamma0, accuracy=args.accuracy
+    )
     if found.error > 0.02:
         _echo(args.layout, [f"warning: the error may be {found.error:.0%}. Choose a smaller box."])
     values = {

@@ -21,7 +21,11 @@ def run(args: Namespace) -> None:
     """Become Snakemake. Later config files win: ./config.yaml, then --quick, then the user's."""
     words, files = list(args.others), []
     for flag in CONFIG_FLAGS:
-        words = [a for word in words for a in (word.split("=", 1) if word.startswith(f"{flag}=") else [word])]
+        words = [
+            a
+            for word in words
+            for a in (word.split("=", 1) if word.startswith(f"{flag}=") else [word])
+        ]
         while flag in words:
             del words[at := words.index(flag)]
             while at < len(words) and Path(words[at]).suffix in (".yaml", ".yml", ".json"):
@@ -49,7 +53,10 @@ def _plain_copy(path: str) -> str:
 def init(args: Namespace) -> None:
     """Files that exist are kept."""
     sources = {"config.yaml": ROOT / "config/config.yaml"}
-    for name, folder in (("profiles/slurm", "workflow/profiles/slurm"), ("examples", "config/examples")):
+    for name, folder in (
+        ("profiles/slurm", "workflow/profiles/slurm"),
+        ("examples", "config/examples"),
+    ):
         sources |= {f"{name}/{path.name}": path for path in sorted((ROOT / folder).iterdir())}
     for name, source in sources.items():
         path = Path(args.folder, name)

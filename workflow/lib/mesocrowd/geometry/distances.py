@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mesocrowd.jit import kernel
+from mesocrowd.jit import int64, kernel
 
 
 @kernel
@@ -32,7 +32,7 @@ def within(
     points, count = point.reshape(1, -1), 0
     for row in rows:
         for k in range(starts[row], starts[row + 1]):
-            if _gap(capsules, k, points, np.int64(0)) <= distance:
+            if _gap(capsules, k, points, int64(0)) <= distance:
                 near[count], owners[count] = k, row
                 count += 1
     return near[:count], owners[:count]

@@ -10,7 +10,7 @@ radians, or a straight line if that is 0. Free space lies on its left.
 
 import numpy as np
 
-from mesocrowd.jit import kernel
+from mesocrowd.jit import int64, kernel
 
 TAU = 2 * np.pi
 MAX_TURN = 0.8
@@ -132,7 +132,7 @@ def exposed_edges(
             tx, ty = (sign * ux / length, sign * uy / length) if length > 0 else (0.0, 0.0)
             px, py = x + side * ux - radius * ty, y + side * uy + radius * tx
             spans[0, 0], spans[0, 1] = 0.0, length if length > 0 else TAU
-            count = np.int64(1)
+            count = int64(1)
             for k in range(starts[i], starts[i + 1]):
                 if length > 0:
                     count = _cover_line(spans, count, px, py, tx, ty, bodies[others[k]])

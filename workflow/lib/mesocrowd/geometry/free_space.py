@@ -48,7 +48,7 @@ class Region:
 
 
 def half_plane(direction: int, offset: float, label: int) -> list[float]:
-    """A window body that fills all beyond `offset` along +x, −x, +y or −y, in a window of order 1."""
+    """A window body that fills all beyond `offset` along +x, −x, +y or −y."""
     middle = (1 - 2 * (direction % 2)) * (offset + 64)
     ends = [middle, -128, middle, 128] if direction < 2 else [-128, middle, 128, middle]
     return [*ends, 64.0, label]
@@ -100,7 +100,7 @@ class FreeSpace:
 
     def regions(self) -> list[Region]:
         """Every region, including the insides of polygons, whose outlines alone are known here."""
-        return [self._region(outer) for outer in self._outer]
+        return [self._region(int(outer)) for outer in self._outer]
 
     def _enclosing(self, points: np.ndarray) -> np.ndarray:
         points = np.ascontiguousarray(points)
@@ -206,7 +206,9 @@ def _first_enclosing(
     for i in range(len(points)):
         x, y = points[i, 0], points[i, 1]
         for j in candidates:
-            if not (measures[j, 1] <= x <= measures[j, 3] and measures[j, 2] <= y <= measures[j, 4]):
+            if not (
+                measures[j, 1] <= x <= measures[j, 3] and measures[j, 2] <= y <= measures[j, 4]
+            ):
                 continue
             inside = False
             for k in range(loops[j], loops[j + 1]):

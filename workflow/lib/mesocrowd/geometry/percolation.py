@@ -37,7 +37,7 @@ class Pieces:
             steps.setdefault(a, []).append((b, wrap))
             steps.setdefault(b, []).append((a, -wrap))
         group_of = dict(zip(inner, self.groups, strict=True))
-        spans, period = np.zeros((self.groups.max(initial=-1) + 1, d, d)), {}
+        spans, period = np.zeros((self.groups.max(initial=-1) + 1, d, d)), dict[int, np.ndarray]()
         for root in steps:
             waiting = [] if root in period else [root]
             period.setdefault(root, np.zeros(d))
@@ -52,10 +52,15 @@ class Pieces:
                     spans[group_of[root]] += np.outer(winding, winding)
         return (spans @ np.linalg.pinv(spans, hermitian=True, rcond=1e-10)).round(12) + 0.0
 
+    @property
+    def unbounded(self) -> np.ndarray:
+        """Whether each piece belongs to a group that goes on for ever."""
+        return self.endless[self.groups].trace(axis1=1, axis2=2) > 0
+
     def percolates(self, periodic: tuple[bool, ...]) -> list[bool]:
         """By axis: whether free space joins the two walls, or winds through periodic ones."""
         found = []
         for axis, wraps in enumerate(periodic):
-            ends = [self.groups[self.wall_areas[:, 2 * axis + k] > 0] for k in (0, 1)]
-            found.append(bool(self.endless[:, axis].any() if wraps else np.isin(*ends).any()))
+            a, b = (self.groups[self.wall_areas[:, 2 * axis + k] > 0] for k in (0, 1))
+            found.append(bool(self.endless[:, axis].any() if wraps else np.isin(a, b).any()))
         return found

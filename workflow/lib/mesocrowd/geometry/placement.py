@@ -122,7 +122,9 @@ def _bodies(
         scales = part.scales(int(1.5 * target / typical) + 50, rng)
         each = typical * scales**population.dimension
         count = np.searchsorted(np.cumsum(each) - (each if at_least else each / 2), target)
-        bodies.append(np.column_stack([np.full(count, part.code), np.outer(scales[:count], part.axes)]))
+        bodies.append(
+            np.column_stack([np.full(count, part.code), np.outer(scales[:count], part.axes)])
+        )
         volumes.append(each[:count])
     order = np.argsort(-np.concatenate(volumes), kind="stable")
     return np.concatenate(bodies)[order], np.concatenate(volumes)
@@ -150,7 +152,8 @@ def _place(
         raise InputError(
             f"phi = {phi:g} is out of reach for these crowders (R = {population.size:g}, placement "
             f"'{population.placement}'): they jam, with {len(centres)} of {len(bodies)} put down. "
-            "Crowders must also fit between free nodes. Lower phi, or set placement to 'overlapping' (or 'equilibrated', for discs)."
+            "Crowders must also fit between free nodes. Lower phi, or set "
+            "placement to 'overlapping' (or 'equilibrated', for discs)."
         )
     return centres[:, :d], axes
 

@@ -81,8 +81,8 @@ class Population:
             aspect = item.get("aspect", FORMS[form][2])
             if form in ("disc", "sphere") and aspect != 1:
                 raise InputError(f"A {form} has no aspect. Use an ellipse, capsule or filament.")
-            numbers = size * item.get("scale", 1), aspect, item.get("spread", 0)
-            parts.append(Part(form, *map(float, numbers), item.get("share", 1) / total))
+            scaled, spread = float(size * item.get("scale", 1)), float(item.get("spread", 0))
+            parts.append(Part(form, scaled, float(aspect), spread, item.get("share", 1) / total))
         if len({FORMS[part.form][1] for part in parts}) > 1:
             raise InputError("A mixture has both 2D and 3D forms. Keep to one dimension.")
         if placement not in PLACEMENTS:

@@ -134,7 +134,9 @@ class RateProblem:
             try:
                 yield from pool.map(_solve, tiles[here:])
             except BrokenProcessPool:
-                raise SolveError("A worker was killed, most likely for memory. Lower --cores.") from None
+                raise SolveError(
+                    "A worker was killed, most likely for memory. Lower --cores."
+                ) from None
             finally:
                 pool.shutdown(cancel_futures=True)
 
@@ -149,7 +151,9 @@ class RateProblem:
         inside = Medium(medium.solids[1:], medium.reactivities[1:], 0.0, medium.box)
         room = connectivity(inside)[0] if inside.solids else 1.0
         found |= {"phi": np.clip(1 - free / room, 0, 1).round(7), "percolates": percolates}
-        return Rates(table, self.about | found | {"accessible_fraction": round(accessible / room, 7)})
+        return Rates(
+            table, self.about | found | {"accessible_fraction": round(accessible / room, 7)}
+        )
 
 
 _scheme: Any = None

@@ -64,7 +64,7 @@ class ConservativeScheme:
     def _owned(self, found: Network, indices: np.ndarray, tile: Tile) -> list[pd.DataFrame]:
         grid, box = self.grid, self.medium.box
         assert box is not None
-        mine = ((indices >= tile[0]) & (indices < tile[1])).all(axis=1)
+        mine = np.asarray(((indices >= tile[0]) & (indices < tile[1])).all(axis=1))
         states = pd.DataFrame(found.centroids + tile[0] - indices, columns=_centroid(grid))
         states = states.assign(volume=found.volumes, node=grid.number(indices), part=-1)
         ranks = states[mine].groupby("node")["volume"].rank(method="first", ascending=False)
@@ -108,7 +108,9 @@ class ConservativeScheme:
         directions = np.add.outer([0, 1], 2 * links["axis"].to_numpy()[live]).ravel()
         states, nodes, volumes, pocket = states[kept], nodes[kept], volumes[kept], pocket[kept]
         moving = ~(pocket | states["absorbing"].to_numpy()) * gamma0 / grid.h**2
-        rates = np.tile(links["conductance"].to_numpy()[live], 2) / volumes[sources] * moving[sources]
+        rates = (
+            np.tile(links["conductance"].to_numpy()[live], 2) / volumes[sources] * moving[sources]
+        )
         jumps = np.zeros((len(states), 2 * grid.dimension))
         np.add.at(jumps, (sources, directions), rates)
         loss = states["loss"].to_numpy() * moving

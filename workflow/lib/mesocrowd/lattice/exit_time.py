@@ -89,7 +89,10 @@ class ExitTimeScheme:
             volume=grid.volumes,
             status=status,
             part=0,
-            **{name: solved[name].to_numpy() for name in ("covered", "error", "converged", "retries")},
+            **{
+                name: solved[name].to_numpy()
+                for name in ("covered", "error", "converged", "retries")
+            },
         )
         status[walk_in(table, grid).dead_ends()] = "dead_end"
         return table.assign(status=status.astype(str)), {}

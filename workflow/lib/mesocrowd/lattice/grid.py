@@ -82,6 +82,8 @@ class Grid:
     @cached_property
     def tiles(self) -> list[Tile]:
         """(first indices, one past the last), in pieces of about equal size."""
-        cuts = [np.linspace(0, n, -(-n // TILE[self.dimension]) + 1).astype(int) for n in self.shape]
+        cuts = [
+            np.linspace(0, n, -(-n // TILE[self.dimension]) + 1).astype(int) for n in self.shape
+        ]
         spans = itertools.product(*(itertools.pairwise(cut) for cut in cuts))
         return [(np.array(span)[:, 0], np.array(span)[:, 1]) for span in spans]

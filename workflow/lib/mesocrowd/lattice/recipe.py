@@ -44,7 +44,9 @@ def outline_from(recipe: Mapping[str, Any], folder: Path) -> Crowders | None:
         raise InputError("outline: give a file, X Y RADIUS or X Y Z RADIUS.")
     require_positive(outline_radius=outline[-1])
     centre = dict(zip(AXES, outline[:-1], strict=False))
-    return Layout(centre | {"shape": ["disc" if len(centre) == 2 else "sphere"], "radius": outline[-1]})
+    return Layout(
+        centre | {"shape": ["disc" if len(centre) == 2 else "sphere"], "radius": outline[-1]}
+    )
 
 
 def problem_from(
@@ -52,7 +54,9 @@ def problem_from(
 ) -> RateProblem:
     crowders = crowders_from(recipe, folder) if crowders is None else crowders
     outline, options = outline_from(recipe, folder), chosen(recipe, SOLVING)
-    return RateProblem(crowders, recipe["box"], recipe["h"], recipe["r"], outline=outline, **options)
+    return RateProblem(
+        crowders, recipe["box"], recipe["h"], recipe["r"], outline=outline, **options
+    )
 
 
 def rates_from(

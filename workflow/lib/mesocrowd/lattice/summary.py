@@ -8,10 +8,14 @@ def summary(rates: Rates) -> str:
     about, table = rates.about, rates.table
     nodes, statuses = table[table["part"] == 0], table["status"]
     counts = statuses.value_counts()
-    spans = [f"{axis} {'yes' if a else 'NO'}" for axis, a in zip("xyz", about["percolates"], strict=False)]
+    spans = [
+        f"{axis} {'yes' if a else 'NO'}"
+        for axis, a in zip("xyz", about["percolates"], strict=False)
+    ]
     lines = [
         f"φ = {about['phi']:.4f}; accessible to the tracer: {about['accessible_fraction']:.4f}",
-        f"{len(nodes)} nodes: {nodes['covered'].sum()} covered, {counts.get('trapped', 0)} trapped, "
+        f"{len(nodes)} nodes: {nodes['covered'].sum()} covered, "
+        f"{counts.get('trapped', 0)} trapped, "
         f"{counts.get('solid', 0)} in solid voxels",
         f"the medium percolates: {', '.join(spans)}",
     ]
@@ -26,6 +30,8 @@ def summary(rates: Rates) -> str:
         "further rows for the sides of cut voxels": len(table) - len(nodes),
         "volume of closed pockets, left out": about.get("pocket_volume", 0),
         "nodes solved at a second try": (nodes["retries"] > 0).sum(),
-        "WARNING, nodes that did not converge (see the column converged)": (~nodes["converged"]).sum(),
+        "WARNING, nodes that did not converge (see the column converged)": (
+            ~nodes["converged"]
+        ).sum(),
     }
     return "\n".join(lines + [f"{text}: {value:.6g}" for text, value in further.items() if value])

@@ -8,7 +8,12 @@ from mesocrowd.errors import SolveError
 
 Result = TypeVar("Result")
 # gmsh keeps options between calls, so every attempt sets the same ones.
-NAMES = ("Mesh.Algorithm", "Mesh.MeshSizeExtendFromBoundary", "Mesh.MeshSizeMax", "Mesh.RandomFactor")
+NAMES = (
+    "Mesh.Algorithm",
+    "Mesh.MeshSizeExtendFromBoundary",
+    "Mesh.MeshSizeMax",
+    "Mesh.RandomFactor",
+)
 SETTINGS = ((5, 0, 0.3, 1e-12), (6, 0, 0.25, 1e-14), (5, 1, 0.4, 1e-10), (1, 0, 0.3, 1e-13))
 
 

@@ -7,7 +7,7 @@ inside a patch, given by its corners in the patch's reference coordinates.
 
 import numpy as np
 
-from mesocrowd.jit import kernel
+from mesocrowd.jit import int64, kernel
 
 
 @kernel
@@ -100,8 +100,8 @@ def find_patch(modes: np.ndarray, x: float, y: float) -> tuple[int, float, float
             continue
         u = v = 1 / 3
         for _ in range(12):
-            px, xu, xv = _component(modes, p, np.int64(0), u, v)
-            py, yu, yv = _component(modes, p, np.int64(1), u, v)
+            px, xu, xv = _component(modes, p, int64(0), u, v)
+            py, yu, yv = _component(modes, p, int64(1), u, v)
             miss = np.hypot(x - px, y - py)
             if miss < best:
                 best, found = miss, (p, u, v)

@@ -42,7 +42,9 @@ class CutCells:
         self.corners, self.widths = corners, [np.diff(edges) for edges in corners]
         self.centres = centres or [(edges[1:] + edges[:-1]) / 2 for edges in corners]
         reach = 2 * max(width.max() for width in self.widths) * unit
-        self._fields = medium.fields([a + unit * x for a, x in zip(origin, corners, strict=True)], reach)
+        self._fields = medium.fields(
+            [a + unit * x for a, x in zip(origin, corners, strict=True)], reach
+        )
         self._unit = unit
         # The shift closes passages at points of contact, as in the plane.
         field = np.minimum.reduce(self._fields) / unit - 1e-9
@@ -74,10 +76,15 @@ def solve(
     conductances: list[np.ndarray], leak: np.ndarray, source: np.ndarray, tolerance: float
 ) -> np.ndarray:
     """u with  Σ c·(u − u_next) + leak·u = source.  Where nothing leaks, up to a constant."""
-    values, converged = stencil.solve(*conductances, leak, source, tolerance)
+    x, y, z = conductances
+    values, converged = stencil.solve(x, y, z, leak, source, tolerance)
     if not converged:
         raise SolveError("the conjugate gradients did not converge")
     return values
+
+
+def components(conductances: list[np.ndarray], live: np.ndarray) -> np.ndarray:
+    return stencil.components(conductances[0], conductances[1], conductances[2], live)
 
 
 @kernel

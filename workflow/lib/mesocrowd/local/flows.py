@@ -13,7 +13,7 @@ import numpy as np
 
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.partition import SOLIDS, Partition
-from mesocrowd.local import cut_cells, stencil
+from mesocrowd.local import cut_cells
 from mesocrowd.local.adapt import Solution, adapt
 from mesocrowd.local.cut_cells import CutCells, along, layers
 from mesocrowd.local.result import Accuracy
@@ -61,7 +61,10 @@ def in_plane(
         space.add_mass(EPSILON)
         columns, energies = [], []
         for axis in (0, 1):
-            values, free = space.load(EPSILON * space.shared.maps[:, :, axis]), np.ones(space.size, bool)
+            values, free = (
+                space.load(EPSILON * space.shared.maps[:, :, axis]),
+                np.ones(space.size, bool),
+            )
             for k, end in enumerate(lines[axis][[-1, 0]]):
                 dofs = space.side_dofs(*np.nonzero(space.mesh.sides == 2 * axis + k))
                 values[dofs], free[dofs] = end, False
@@ -116,7 +119,7 @@ def in_space(
     owner = [np.searchsorted(x, c) - 1 for x, c in zip(lines, cells.centres, strict=True)]
     conductances = cells.conductances()
     inner = [c * along(a, np.diff(owner[a], append=-1) == 0) for a, c in enumerate(conductances)]
-    part = stencil.components(inner[0], inner[1], inner[2], cells.volumes > 0)
+    part = cut_cells.components(inner, cells.volumes > 0)
     count = int(part.max()) + 1
     del inner
     if not count:

@@ -106,7 +106,11 @@ def mesh_region(region: Region, options: dict[str, float]) -> Mesh:
 
 def _has_sharp_mouth(region: Region) -> bool:
     """Whether a tiny edge lies at a corner that juts into the free space, or rounds one."""
-    z, turn, following = region.edges[:, 0] + 1j * region.edges[:, 1], region.edges[:, 2], region.following
+    z, turn, following = (
+        region.edges[:, 0] + 1j * region.edges[:, 1],
+        region.edges[:, 2],
+        region.following,
+    )
     chords = z[following] - z
     bends = np.angle(chords[following] * chords.conj()) - (turn + turn[following]) / 2
     tiny = np.minimum(abs(chords), abs(chords[following])) < 2 * TINY
@@ -115,7 +119,7 @@ def _has_sharp_mouth(region: Region) -> bool:
 
 def _flip(points: np.ndarray, mesh: Mesh, folded: np.ndarray, corners: np.ndarray) -> bool:
     """Swap, in place, the inner side that an arc crosses at each cell's worst corner."""
-    cells, edges, touched = mesh.cells, mesh.edges[0], set()
+    cells, edges, touched = mesh.cells, mesh.edges[0], set[int]()
     for cell, corner in zip(folded, corners, strict=True):
         side = corner if mesh.sides[cell, corner] < 0 else (corner + 2) % 3
         sharing = np.flatnonzero(edges == edges[cell, side])

@@ -33,7 +33,7 @@ def free_region(
 ) -> Region:
     """The region that holds `start`. `walls[k]` is NaN unless the node lies on wall k."""
     window = [[0.0, 0.0, 0.0, 0.0, -1.0, 0.0]]
-    window += [half_plane(k, WALL_OFFSET, ARCS + k) for k in np.flatnonzero(~np.isnan(walls))]
+    window += [half_plane(k, WALL_OFFSET, ARCS + k) for k in range(4) if not np.isnan(walls[k])]
     labelled = np.column_stack([capsules[:, :5], capsules[:, 5] + SOLIDS])
     region = FreeSpace(labelled, np.array(window), CUTS, attempt).region_at(start)
     edges, rim = region.edges, np.flatnonzero(region.edges[:, 3] == 0)

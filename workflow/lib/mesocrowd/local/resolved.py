@@ -11,7 +11,7 @@ from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.partition import SOLIDS, Partition, tiling
 from mesocrowd.geometry.percolation import Pieces
 from mesocrowd.geometry.voxels import Crowders
-from mesocrowd.local import cut_cells, stencil
+from mesocrowd.local import cut_cells
 from mesocrowd.local.adapt import Solution, adapt
 from mesocrowd.local.attempts import with_retries
 from mesocrowd.local.cut_cells import CutCells, layers
@@ -99,7 +99,7 @@ def _cell_in_plane(
     origin, unit, lines = tiling(medium, box)
     partition = Partition(medium, origin, unit, lines, box.periodic, attempt)
     pieces, volume = partition.pieces, (box.size / unit).prod()
-    endless = pieces.endless.any(axis=(1, 2))[pieces.groups]
+    endless = pieces.unbounded
     fractions = float(pieces.volumes.sum() / volume), float(pieces.volumes[endless].sum() / volume)
     if not endless.any():
         return np.zeros((2, 2)), *fractions, 0.0
@@ -110,7 +110,10 @@ def _cell_in_plane(
         slopes = space.slopes()
         loads = np.column_stack([space.gather(slopes[:, :, a]) for a in (0, 1)]) @ projector
         group = pieces.groups[tiled.part_of_patch[space.mesh.patch]]
-        pinned, free = space.dofs[np.unique(group, return_index=True)[1], 0], np.ones(space.size, bool)
+        pinned, free = (
+            space.dofs[np.unique(group, return_index=True)[1], 0],
+            np.ones(space.size, bool),
+        )
         values = -loads
         free[pinned], values[pinned] = False, 0
         tensor = space.shared.volume.sum() * projector + loads.T @ space.solve(free, values)
@@ -136,7 +139,7 @@ def _cut_box(medium: Medium, box: Box, resolution: float) -> tuple[CutCells, flo
 
 def _pieces(cells: CutCells, periodic: tuple[bool, ...]) -> tuple[Pieces, np.ndarray]:
     conductances = cells.conductances(periodic=True)
-    piece = stencil.components(*conductances, cells.volumes > 0)
+    piece = cut_cells.components(conductances, cells.volumes > 0)
     count = int(piece.max()) + 1
     links, wraps, wall_areas = [], [], np.zeros((count, 6))
     for axis in range(3):
@@ -159,7 +162,7 @@ def _cell_in_space(
     for resolution in (finest / 1.5, finest):
         cells, unit = _cut_box(medium, box, resolution)
         pieces, piece = _pieces(cells, box.periodic)
-        endless = np.append(pieces.endless.any(axis=(1, 2))[pieces.groups], False)
+        endless = np.append(pieces.unbounded, False)
         # The two ends of the box are one face, and a mask may not repeat exactly.
         for axis, area in enumerate(cells.areas):
             area[layers(axis, -1)] = np.minimum(area[layers(axis, -1)], area[layers(axis, 0)])
@@ -173,7 +176,9 @@ def _cell_in_space(
             tensor[axis] -= [np.vdot(change, other) for other in loads]
         projector = _projector(pieces, box.size)
         volumes = pieces.volumes.sum(), pieces.volumes[endless[:-1]].sum()
-        results.append(np.append(projector @ tensor @ projector, volumes) / (box.size / unit).prod())
+        results.append(
+            np.append(projector @ tensor @ projector, volumes) / (box.size / unit).prod()
+        )
     coarse, fine = results
     same_topology = ((coarse[:9:4] == 0) == (fine[:9:4] == 0)).all()
     best = fine + same_topology * (fine - coarse) / (1.5**2 - 1)
@@ -217,12 +222,16 @@ def mean_times(
             load = space.load()
             times = space.solve(np.ones(space.size, bool), load[:, None].copy())
             total = load @ times
-            return Solution(space, times, total, np.zeros((1, 2), int), TIGHTER * accuracy.time * total)
+            return Solution(
+                space, times, total, np.zeros((1, 2), int), TIGHTER * accuracy.time * total
+            )
 
         solution, _ = adapt(tiled.mesh, problem)
         space, times = solution.space, np.full(count, np.inf)
         weights = space.shared.volume @ space.element.at_points
-        by_cell = np.column_stack([(weights * solution.fields[space.dofs, 0]).sum(axis=1), weights.sum(axis=1)])
+        by_cell = np.column_stack(
+            [(weights * solution.fields[space.dofs, 0]).sum(axis=1), weights.sum(axis=1)]
+        )
         totals = tiled.by_part(space.mesh, by_cell, count)[chosen]
         times[chosen] = totals[:, 0] / totals[:, 1] * h**2
         return partition, times

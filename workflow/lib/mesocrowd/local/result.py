@@ -43,7 +43,7 @@ class Exit:
         return self.rate == 0
 
     def from_centre(self, start: np.ndarray) -> "Exit":
-        """Undo the head start of a point off the centre: 1 − |start|² of the time, if all is free."""
+        """Undo the head start of a point off the centre, which in free space is |start|²."""
         return replace(self, rate=self.rate * float(1 - start @ start))
 
     @staticmethod

@@ -108,7 +108,9 @@ class Space:
         """∫|∇u|², once `add_mass` has added a constant `mass`."""
         u = field[self.dofs]
         whole = np.vdot(u, self.matrices @ u[:, :, None])
-        return float(whole - mass * np.vdot(self.shared.volume, (u @ self.element.at_points.T) ** 2))
+        return float(
+            whole - mass * np.vdot(self.shared.volume, (u @ self.element.at_points.T) ** 2)
+        )
 
     def slopes(self) -> np.ndarray:
         """∫ ∂φ/∂x and ∫ ∂φ/∂y over each cell, for its basis functions φ."""

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.local import cut_cells, stencil
+from mesocrowd.local import cut_cells
 from mesocrowd.local.cut_cells import CutCells, along, layers
 from mesocrowd.local.result import Accuracy, Exit
 
@@ -70,13 +70,13 @@ def on_grid(
     for conductance, inner in zip(conductances, ball.inner, strict=True):
         conductance *= inner
     absorption = cells.absorption(reactivities)
-    for wall in np.flatnonzero(walls > 0):
+    for wall in np.flatnonzero(walls > 0).tolist():
         layer = layers(wall // 2, 0 if wall % 2 else -1)
         absorption[layer] += walls[wall] * cells.areas[wall // 2][layer]
     absorption *= ball.inside
     leak = absorption + np.bincount(ball.cells, outflow, absorption.size).reshape(absorption.shape)
 
-    groups = stencil.components(*conductances, (cells.volumes > 0) & ball.inside)
+    groups = cut_cells.components(conductances, (cells.volumes > 0) & ball.inside)
     source = _source(ball.centres, start * n, n, groups)
     if not source.any() or not leak[groups == groups.flat[source.argmax()]].any():
         return None
@@ -105,7 +105,9 @@ class _Ball:
         for up, down in zip(open_sides[::2], open_sides[1::2], strict=True):
             steps = np.arange(-n * down, n * up + 1)
             self.centres.append(steps / n)
-            self.corners.append(((np.append(steps, steps[-1] + 1) - 0.5) / n).clip(-2 * down, 2 * up))
+            self.corners.append(
+                ((np.append(steps, steps[-1] + 1) - 0.5) / n).clip(-2 * down, 2 * up)
+            )
         squared = sum(along(axis, x**2) for axis, x in enumerate(self.centres))
         self.inside = np.asarray(squared < 1 - 1e-9)
         self.inner, self.faces, cells, fractions, points = [], [], [], [], []

@@ -6,7 +6,7 @@
 import numba
 import numpy as np
 
-from mesocrowd.jit import kernel
+from mesocrowd.jit import int64, kernel
 
 # Sums may be reordered here, so that they vectorise.
 summing = numba.njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"})
@@ -105,7 +105,7 @@ def components(cx: np.ndarray, cy: np.ndarray, cz: np.ndarray, live: np.ndarray)
                 for joined, stride in (
                     (i > 0 and cx[i - 1, j, k] > 0, ny * nz),
                     (j > 0 and cy[i, j - 1, k] > 0, nz),
-                    (k > 0 and cz[i, j, k - 1] > 0, np.int64(1)),
+                    (k > 0 and cz[i, j, k - 1] > 0, int64(1)),
                 ):
                     if joined:
                         a, b = cell, cell - stride

@@ -195,7 +195,10 @@ def _collapse(
             end = first + (i + run) % n
             if run and not fixed[int(edges[end, 3])]:
                 beyond = first + (i + run + 1) % n
-                a, b = complex(edges[start, 0], edges[start, 1]), complex(edges[end, 0], edges[end, 1])
+                a, b = (
+                    complex(edges[start, 0], edges[start, 1]),
+                    complex(edges[end, 0], edges[end, 1]),
+                )
                 if not fixed[int(edges[before, 3])]:
                     arriving = a - complex(edges[before, 0], edges[before, 1])
                     a = _corner(a, arriving, b, complex(edges[beyond, 0], edges[beyond, 1]) - b)

@@ -19,8 +19,12 @@ class Audit:
         target = Path(os.path.abspath(target))
         folders = [a for a in (target, *target.parents) if (a / provenance.FOLDER).is_dir()]
         if not folders:
-            problem = "has no provenance folder in or above it" if target.exists() else "is not there"
-            raise InputError(f"{target} {problem}. Give a workflow's results folder, or a file in one.")
+            problem = (
+                "has no provenance folder in or above it" if target.exists() else "is not there"
+            )
+            raise InputError(
+                f"{target} {problem}. Give a workflow's results folder, or a file in one."
+            )
         self.results, self.problems = folders[0], dict[str, str]()
         self.records: dict[str, dict[str, Any]] = {}  # by each job's first output
         self.depths: dict[str, int] = {}
@@ -58,7 +62,10 @@ class Audit:
                     continue
                 key = next(iter(record["outputs"]))
                 self.records[key], self.depths[key] = record, depth
-                if provenance.signature({k: record.get(k) for k in provenance.SIGNED}) != record["signature"]:
+                if (
+                    provenance.signature({k: record.get(k) for k in provenance.SIGNED})
+                    != record["signature"]
+                ):
                     self.problems[name] = "has a record that was edited"
                 for output, digest in record["outputs"].items():
                     self._verify(output, self.results / output, digest, "it was made")
@@ -103,7 +110,9 @@ class Audit:
             difference = repeat(solves[key], self.results / key, files, number)
             self.recomputed.append({"file": key, what: number, "difference": difference})
             if not difference <= AGREEMENT:
-                self.problems[key] = f"differs by {difference:.2g} when {what} {number} is solved again"
+                self.problems[key] = (
+                    f"differs by {difference:.2g} when {what} {number} is solved again"
+                )
 
     def as_json(self) -> dict[str, Any]:
         names = ("targets", "problems", "changed_code", "recomputed", "records")
@@ -125,10 +134,13 @@ class Audit:
             details += [f"{sum(r['seconds'] for r in records):.0f} s"]
             yield f"  {'  ' * depth[rule]}{files}  ← {rule} ({', '.join(details)})"
         records = list(self.records.values())
-        for name in sorted({i["supplied"] for r in records for i in r["inputs"] if "supplied" in i}):
+        for name in sorted(
+            {i["supplied"] for r in records for i in r["inputs"] if "supplied" in i}
+        ):
             yield f"Supplied: {name}"
         commits = {
-            (r["git"]["commit"] or "unknown")[:10] + " with uncommitted changes" * bool(r["git"]["dirty"])
+            (r["git"]["commit"] or "unknown")[:10]
+            + " with uncommitted changes" * bool(r["git"]["dirty"])
             for r in records
         }
         if records:
@@ -151,4 +163,7 @@ class Audit:
 
 def _edited(record: dict[str, Any]) -> bool:
     script = record["script"]
-    return not provenance.script_path(script).exists() or provenance.code_hash(script) != record["code"]
+    return (
+        not provenance.script_path(script).exists()
+        or provenance.code_hash(script) != record["code"]
+    )

@@ -83,7 +83,9 @@ def _check_paper(config: Mapping[str, Any]) -> None:
             raise InputError("each must also be in ensemble.r. Add it there, or remove it here.")
     with naming("brownian"):
         kinds = [(kind["shape"], kind["R"]) for kind in ensemble["crowders"]]
-        if ("disc", config["brownian"]["R"]) not in kinds or config["brownian"]["r"] not in ensemble["r"]:
+        if ("disc", config["brownian"]["R"]) not in kinds or config["brownian"][
+            "r"
+        ] not in ensemble["r"]:
             raise InputError("its R and r must be those of some discs in ensemble. Change one.")
     for key, spacings in (
         ("msd.h", msd["h"]),

@@ -14,7 +14,9 @@ THETAS = [f"theta_{way}" for way in DIRECTIONS]
 
 
 def cell_of(wildcards: Mapping[str, str]) -> dict[str, Any]:
-    return {name: (str if name in PARAMETERS[:2] else float)(wildcards[name]) for name in PARAMETERS}
+    return {
+        name: (str if name in PARAMETERS[:2] else float)(wildcards[name]) for name in PARAMETERS
+    }
 
 
 def layouts_in(table: pd.DataFrame) -> Iterator[tuple[int, Layout]]:
@@ -46,7 +48,10 @@ def summary_of(samples: pd.DataFrame) -> dict[str, Any]:
         {name: first[name] for name in (*PARAMETERS, "dimension")}
         | {"samples": count, "phi_achieved": samples["phi_achieved"].mean()}
         | {"lambda_mean": samples["lambda_ii"].mean(), "mean": ratio.mean(), "sd": sd}
-        | {"se": sd / np.sqrt(count), "sd_se": np.sqrt(max(excess, 0) / count) / max(2 * sd, 1e-300)}
+        | {
+            "se": sd / np.sqrt(count),
+            "sd_se": np.sqrt(max(excess, 0) / count) / max(2 * sd, 1e-300),
+        }
         | {"trapped_fraction": trapped.mean()}
         | {f"{name}_mean": samples.loc[~trapped, name].mean() for name in THETAS}
         | {"retried": (samples["retries"] > 0).sum(), "unconverged": (~samples["converged"]).sum()}

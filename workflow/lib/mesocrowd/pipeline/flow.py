@@ -34,7 +34,9 @@ def stop(error: Exception) -> NoReturn:
 class Flow:
     """`ancient` is Snakemake's. `leading` is false in the copies of Snakemake that run one job."""
 
-    def __init__(self, given: Mapping[str, Any], ancient: Callable[[str], Any], leading: bool) -> None:
+    def __init__(
+        self, given: Mapping[str, Any], ancient: Callable[[str], Any], leading: bool
+    ) -> None:
         self._ancient, self._may_stamp, self._held = ancient, leading, list[Any]()
         self._jobs: dict[str, Callable[[Any], dict[str, Any]]] = {}
         try:
@@ -47,9 +49,13 @@ class Flow:
             stop(error)
 
     def command(self, own_environment: bool) -> str:
-        """The shell line of every rule. It names no script, so that moving the project is free."""
-        python = "python" if own_environment else sys.executable
-        return shlex.join([python, "-P", launch.__file__, "--results", str(self.results)])
+        """The shell line of every rule. Paths go by the environment, so moving them is free."""
+        os.environ["MESOCROWD_PYTHON"] = "python" if own_environment else sys.executable
+        os.environ["MESOCROWD_LAUNCH"] = launch.__file__
+        return (
+            f'"$MESOCROWD_PYTHON" -P "$MESOCROWD_LAUNCH" --results {shlex.quote(str(self.results))}'
+            " --spec {params.job:q} --log {log:q} --inputs {input:q} --outputs {output:q}"
+        )
 
     def job(self, rule: str, script: str = "", **params: Any) -> Callable[[Any], str]:
         """A rule's parameter `job`. Values may be functions of the wildcards."""
@@ -131,5 +137,7 @@ class Flow:
             listener.listen(1024)
             number = listener.fileno()
             # Its standard input closes when this process ends, and it ends with it.
-            server = subprocess.Popen([*command, str(number)], stdin=subprocess.PIPE, pass_fds=[number])
+            server = subprocess.Popen(
+                [*command, str(number)], stdin=subprocess.PIPE, pass_fds=[number]
+            )
             self._held.append(server)

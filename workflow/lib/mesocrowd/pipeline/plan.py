@@ -122,7 +122,9 @@ class Plan:
         ]
 
     def shapes(self, sweep: str) -> dict[str, Any]:
-        return {cell.shape: shape_named(cell.shape, self.config) for cell in self.sweeps[sweep].cells}
+        return {
+            cell.shape: shape_named(cell.shape, self.config) for cell in self.sweeps[sweep].cells
+        }
 
     def digest(self, sweep: str) -> str:
         """Stands for a sweep's cells, which may be too many for a command line."""
@@ -130,25 +132,33 @@ class Plan:
 
     def brownian_cells(self, phi: str | None = None) -> list[Cell]:
         wanted = "disc", self.config["brownian"]["R"], self.config["brownian"]["r"]
-        cells = [cell for cell in self.sweeps["paper"].cells if (cell.shape, cell.R, cell.r) == wanted]
+        cells = [
+            cell for cell in self.sweeps["paper"].cells if (cell.shape, cell.R, cell.r) == wanted
+        ]
         return [cell for cell in cells if phi is None or cell.phi == float(phi)]
 
     def recipe(self, medium: str) -> dict[str, Any]:
         """What decides a medium's rates, apart from the content of its files."""
         recipe = {"accuracy": self.config["accuracy"]} | self.media[medium]
-        named = {k: Path(v).name for k in ("layout", "outline") if isinstance(v := recipe.get(k), str)}
+        named = {
+            k: Path(v).name for k in ("layout", "outline") if isinstance(v := recipe.get(k), str)
+        }
         return recipe | named
 
     def sources(self, medium: str) -> list[str]:
         """A medium's layout file if it has one, then its outline's."""
         recipe = self.media[medium]
-        drawn = [f"{self.results}/layouts/media/{recipe['drawn']}.parquet"] if "drawn" in recipe else []
+        drawn = (
+            [f"{self.results}/layouts/media/{recipe['drawn']}.parquet"] if "drawn" in recipe else []
+        )
         return drawn + [recipe[k] for k in ("layout", "outline") if isinstance(recipe.get(k), str)]
 
     def tile_blocks(self, medium: str) -> list[str]:
         recipe = self.media[medium]
         grid = Grid(Box.of(recipe["box"], recipe.get("boundary", "reflecting")), recipe["h"])
-        wanted = max(1, round(self.config["nodes_per_job"] / TILE[grid.dimension] ** grid.dimension))
+        wanted = max(
+            1, round(self.config["nodes_per_job"] / TILE[grid.dimension] ** grid.dimension)
+        )
         count = len(grid.tiles)
         size = -(-count // -(-count // wanted))
         return [f"{first}-{min(first + size, count) - 1}" for first in range(0, count, size)]

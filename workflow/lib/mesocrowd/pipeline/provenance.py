@@ -18,7 +18,17 @@ from mesocrowd.home import PACKAGE, ROOT
 FOLDER = "provenance"
 SIGNED = ("rule", "script", "code", "params", "wildcards")  # what describes a job
 PACKAGES = (
-    "numpy scipy scikit-fem gmsh numba pandas pyarrow shapely matplotlib seaborn snakemake".split()
+    "numpy",
+    "scipy",
+    "scikit-fem",
+    "gmsh",
+    "numba",
+    "pandas",
+    "pyarrow",
+    "shapely",
+    "matplotlib",
+    "seaborn",
+    "snakemake",
 )
 
 
@@ -68,8 +78,12 @@ def _imports(path: Path) -> list[Path]:
             modules += [node.module or "", *(f"{node.module}.{item.name}" for item in node.names)]
         elif isinstance(node, ast.Import):
             modules += [item.name for item in node.names]
-    own = [PACKAGE.joinpath(*name.split(".")[1:]) for name in modules if name.startswith("mesocrowd.")]
-    return [file for a in own for file in (a.with_suffix(".py"), a / "__init__.py") if file.is_file()]
+    own = [
+        PACKAGE.joinpath(*name.split(".")[1:]) for name in modules if name.startswith("mesocrowd.")
+    ]
+    return [
+        file for a in own for file in (a.with_suffix(".py"), a / "__init__.py") if file.is_file()
+    ]
 
 
 @cache

@@ -11,7 +11,9 @@ from mesocrowd.plots.style import PHI, RATIO, entitle, line_style, panels
 MAX_PANELS = 24
 
 
-def against_phi(summary: pd.DataFrame, statistic: str = "mean") -> tuple[Figure, dict[Any, Any], pd.DataFrame]:
+def against_phi(
+    summary: pd.DataFrame, statistic: str = "mean"
+) -> tuple[Figure, dict[Any, Any], pd.DataFrame]:
     """A panel for each (h, r) and a line for each kind of crowder; and the rows that it shows."""
     groups = list(summary.groupby(["h", "r"]))[:MAX_PANELS]
     kinds = list(summary.groupby(["shape", "R"], sort=False).groups)
@@ -39,8 +41,8 @@ def against_phi(summary: pd.DataFrame, statistic: str = "mean") -> tuple[Figure,
     return figure, {key: ax for ax, (key, _) in zip(axes, groups, strict=False)}, shown
 
 
-def legend_below(figure: Figure, most_columns: int = 9) -> None:
-    entries = {}
+def legend_below(figure: Any, most_columns: int = 9) -> None:
+    entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))

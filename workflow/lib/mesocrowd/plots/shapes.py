@@ -40,7 +40,9 @@ def crowders(ax: Any, layout: Layout, r: float = 0.0, **options: Any) -> None:
 
 
 def frame(ax: Any, limits: Any, unit: str = "/h") -> None:
-    ax.set(xlim=limits[:2], ylim=limits[2:4], aspect="equal", xlabel=f"$x{unit}$", ylabel=f"$y{unit}$")
+    ax.set(
+        xlim=limits[:2], ylim=limits[2:4], aspect="equal", xlabel=f"$x{unit}$", ylabel=f"$y{unit}$"
+    )
 
 
 def lattice(ax: Any, x: range, y: range) -> None:
@@ -53,12 +55,17 @@ def lattice(ax: Any, x: range, y: range) -> None:
 
 def domain(ax: Any, node: pd.Series, span: tuple[float, float] = (0, 360)) -> None:
     """A node's circle, with each θ beside its arc."""
-    ax.add_patch(Arc((node["x"], node["y"]), 2, 2, theta1=span[0], theta2=span[1], color="black", zorder=4))
+    ax.add_patch(
+        Arc((node["x"], node["y"]), 2, 2, theta1=span[0], theta2=span[1], color="black", zorder=4)
+    )
     for way, (dx, dy) in STEPS.items():
         angle = np.degrees(np.arctan2(dy, dx)) % 360
         if span[0] <= angle <= span[1]:
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.9}
-            place, text = (node["x"] + 0.72 * dx, node["y"] + 0.8 * dy), f"{node[f'theta_{way}']:.2f}"
+            place, text = (
+                (node["x"] + 0.72 * dx, node["y"] + 0.8 * dy),
+                f"{node[f'theta_{way}']:.2f}",
+            )
             ax.text(*place, text, ha="center", va="center", bbox=box, zorder=6, fontsize=8)
 
 

@@ -21,7 +21,16 @@ def draw_totals(figure: Any, totals: pd.DataFrame) -> pd.DataFrame:
     palette = dict(zip(names, sns.color_palette(COLOURS, len(names)), strict=True))
     for ax, region in zip(figure.subplots(1, len(regions), squeeze=False)[0], regions, strict=True):
         rows, first = shown[shown["region"] == region], region == regions[0]
-        sns.lineplot(rows, x="time", y="mean", hue="species", style="solver", palette=palette, legend=first, ax=ax)
+        sns.lineplot(
+            rows,
+            x="time",
+            y="mean",
+            hue="species",
+            style="solver",
+            palette=palette,
+            legend=first,
+            ax=ax,
+        )
         for (_, name), line in rows.dropna().groupby(["solver", "species"]):
             band = line["mean"] - line["std"], line["mean"] + line["std"]
             ax.fill_between(line["time"], *band, color=palette[name], alpha=0.2, linewidth=0)
@@ -35,14 +44,18 @@ def draw_maps(figure: Any, maps: pd.DataFrame, about: dict[str, Any]) -> pd.Data
     times, names = plane["time"].unique(), plane["species"].unique()[: MOST["species"]]
     times = times[np.unique(np.linspace(0, len(times) - 1, MOST["times"]).round().astype(int))]
     plane = plane[plane["time"].isin(times) & plane["species"].isin(names)]
-    shown = plane.groupby(["solver", "species", "time", "x", "y"], as_index=False)[["amount", "volume"]].sum()
+    shown = plane.groupby(["solver", "species", "time", "x", "y"], as_index=False)[
+        ["amount", "volume"]
+    ].sum()
     shown["concentration"] = shown["amount"] / shown["volume"].where(shown["volume"] > 0)
     axes = figure.subplots(len(names), len(times), squeeze=False, sharex=True, sharey=True)
     for row, name in zip(axes, names, strict=True):
         own = shown[shown["species"] == name]
         top = own["concentration"].quantile(0.995) or own["concentration"].max() or 1
         for ax, time in zip(row, times, strict=True):
-            image = shapes.voxel_map(ax, own[own["time"] == time], "concentration", about["h"], vmin=0, vmax=top)
+            image = shapes.voxel_map(
+                ax, own[own["time"] == time], "concentration", about["h"], vmin=0, vmax=top
+            )
             shapes.frame(ax, about["box"], "")
             ax.set_title(f"{name}, t = {time:.4g}" + ("" if z is None else f", z = {z:g}"))
             ax.label_outer()
@@ -53,7 +66,7 @@ def draw_maps(figure: Any, maps: pd.DataFrame, about: dict[str, Any]) -> pd.Data
     return shown
 
 
-def blank(rows: float) -> Figure:
+def blank(rows: float) -> Any:
     return Figure(figsize=(10, 2.4 * rows), layout="constrained")
 
 

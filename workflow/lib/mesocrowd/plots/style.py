@@ -25,7 +25,9 @@ mpl.use("agg")
 sns.set_theme("paper", "ticks", COLOURS, font="DejaVu Sans", rc={"legend.frameon": False})
 
 
-def panels(rows: int, columns: int, size: tuple[float, float] = (3.4, 2.9), **options: Any) -> tuple[Figure, Any]:
+def panels(
+    rows: int, columns: int, size: tuple[float, float] = (3.4, 2.9), **options: Any
+) -> tuple[Figure, Any]:
     """A figure, and its axes in reading order."""
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
@@ -39,14 +41,20 @@ def entitle(axes: Sequence[Any], titles: Sequence[str]) -> None:
 def line_style(number: int) -> dict[str, Any]:
     """Colour and marker together, so that neither has to carry the meaning alone."""
     count = len(COLOURS)
-    return {"color": COLOURS[number % count], "marker": MARKERS[(number + number // count) % count], "markersize": 4}
+    return {
+        "color": COLOURS[number % count],
+        "marker": MARKERS[(number + number // count) % count],
+        "markersize": 4,
+    }
 
 
 def write_figure(figure: Figure, path: Path) -> None:
     # Without a date, equal figures are equal files.
     dateless = {"CreationDate": None} if path.suffix == ".pdf" else None
     with open(path, "wb") as file, np.errstate(all="ignore"):
-        figure.savefig(file, format=path.suffix[1:], dpi=150, metadata=dateless, bbox_inches="tight")
+        figure.savefig(
+            file, format=path.suffix[1:], dpi=150, metadata=dateless, bbox_inches="tight"
+        )
 
 
 def publish(job: Any, figure: Figure, plotted: pd.DataFrame | Mapping[str, pd.DataFrame]) -> None:

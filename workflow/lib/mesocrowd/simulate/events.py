@@ -13,7 +13,7 @@ Molecules in a voxel are alike, so it is enough to know how many ghosts the voxe
 
 import numpy as np
 
-from mesocrowd.jit import kernel, uniform
+from mesocrowd.jit import int64, kernel, uniform
 
 COUNT, CEILING, GHOSTS = 0, 1, 2
 LONGEST = 600.0  # mean waits in one product, which must not underflow
@@ -103,7 +103,12 @@ def advance(
                 column += np.uint64(v >= thresholds[kind, site, k])
             target = outcomes[kind, site, column]
             if target < NOTHING or state[site, kind, GHOSTS]:
-                s, slot, i, outcome = np.int64(kind), np.int64(entry), np.int64(site), np.int64(target)
+                s, slot, i, outcome = (
+                    int64(kind),
+                    int64(entry),
+                    int64(site),
+                    int64(target),
+                )
                 break
             there = np.uint32(target if target >= 0 else np.int32(site))
             events += target >= 0
@@ -111,7 +116,7 @@ def advance(
             state[site, kind, COUNT] -= 1
             state[there, kind, COUNT] += 1
             if watched[kind] and state[there, kind, COUNT] > state[there, kind, CEILING]:
-                stale = np.int64(there)
+                stale = int64(there)
                 break
         if survival <= least:
             now = horizon
@@ -140,7 +145,7 @@ def advance(
                         column = np.uint64(0)
                         for k in range(width):
                             column += np.uint64(v >= thresholds[s, i, k])
-                        outcome = np.int64(outcomes[s, i, column])
+                        outcome = int64(outcomes[s, i, column])
                     break
             for k in range(kinds if u >= 0 else 0):
                 state[i, k, CEILING] = state[i, k, COUNT]

@@ -25,7 +25,11 @@ def _plus(a: Vector, factor: float, b: Vector) -> Vector:
 def _frame(capsules: np.ndarray, k: int, x: Vector) -> tuple[Vector, Vector]:
     """x, and the capsule's second end, from its first end."""
     a, b, c = capsules[k, 0], capsules[k, 1], capsules[k, 2]
-    return (x[0] - a, x[1] - b, x[2] - c), (capsules[k, 3] - a, capsules[k, 4] - b, capsules[k, 5] - c)
+    return (x[0] - a, x[1] - b, x[2] - c), (
+        capsules[k, 3] - a,
+        capsules[k, 4] - b,
+        capsules[k, 5] - c,
+    )
 
 
 @kernel
@@ -65,7 +69,10 @@ def neighbour_lists(
     starts, members = np.zeros(cells[0] * cells[1] * cells[2] + 1, np.int64), []
     for cell in range(len(starts) - 1):
         i, j, k = cell // (cells[1] * cells[2]), cell // cells[2] % cells[1], cell % cells[2]
-        x, least = ((i + 0.5) * wx - half[0], (j + 0.5) * wy - half[1], (k + 0.5) * wz - half[2]), np.inf
+        x, least = (
+            ((i + 0.5) * wx - half[0], (j + 0.5) * wy - half[1], (k + 0.5) * wz - half[2]),
+            np.inf,
+        )
         for n in range(len(capsules)):
             offset, spine = _frame(capsules, n, x)
             away = _away(offset, spine)
@@ -88,7 +95,13 @@ def _cell(x: Vector, half: np.ndarray, cells: np.ndarray) -> int:
 
 @inlined
 def _fly(
-    x: Vector, v: Vector, length: float, capsules: np.ndarray, members: np.ndarray, first: int, last: int
+    x: Vector,
+    v: Vector,
+    length: float,
+    capsules: np.ndarray,
+    members: np.ndarray,
+    first: int,
+    last: int,
 ) -> tuple[Vector, Vector]:
     """Position and heading after a flight among the listed capsules."""
     for _ in range(MAX_BOUNCES):

@@ -7,7 +7,10 @@ from scipy import sparse, special
 
 
 def evolve(
-    matrix: sparse.csr_array, start: np.ndarray, times: Sequence[float] | np.ndarray, tolerance: float = 1e-10
+    matrix: sparse.csr_array,
+    start: np.ndarray,
+    times: Sequence[float] | np.ndarray,
+    tolerance: float = 1e-10,
 ) -> Iterator[np.ndarray]:
     """p at each of the rising times, within `tolerance` of the truth in the 1-norm.
 

@@ -43,13 +43,16 @@ class Model:
         self.reactions = [
             Reaction.of(entry, self.radii, self.grid.dimension) for entry in spec["reactions"]
         ]
-        self.times, self.map_times = _times(spec["times"], "times"), spec.get("map_times")
+        self.times = _times(spec["times"], "times")
+        self.map_times = self._among_times(_times(spec.get("map_times", self.times), "map_times"))
         self._check()
 
         self.tau = float(spec.get("moving", {}).get("tau", np.inf))
         self._ensembles = self._moving() if "moving" in spec else []
         self.walks = [self._walk(name) for name in self.names]
-        centres = [self._centres(name, walk) for name, walk in zip(self.names, self.walks, strict=True)]
+        centres = [
+            self._centres(name, walk) for name, walk in zip(self.names, self.walks, strict=True)
+        ]
         self.sites = Sites(self.walks, centres)
         self.volumes = self.sites.spread([walk.volumes for walk in self.walks])
         self._open = self.sites.spread([~(walk.closed | walk.absorbing) for walk in self.walks])
@@ -84,12 +87,16 @@ class Model:
         warnings.warn(message, stacklevel=4)
 
     def _common_grid(self) -> Grid:
-        grids = {f"species.{name}.rates": walk_of(rates).grid for name, rates in self.tables.items()}
+        grids = {
+            f"species.{name}.rates": walk_of(rates).grid for name, rates in self.tables.items()
+        }
         if geometry := self.spec.get("geometry"):
             box = Box.of(geometry["box"], geometry.get("boundary", "reflecting"))
             grids["geometry"] = Grid(box, geometry["h"])
         elif missing := [name for name in self.names if name not in self.tables]:
-            raise InputError(f"species.{missing[0]} has no rates. Give it a table, or add geometry.")
+            raise InputError(
+                f"species.{missing[0]} has no rates. Give it a table, or add geometry."
+            )
         (first, grid), *others = grids.items()
         for name, other in others:
             if other != grid:
@@ -109,18 +116,19 @@ class Model:
             raise InputError(f"species.{name}: its table is for radius {stored}. Leave radius out.")
         return float(stored)
 
+    def _among_times(self, wanted: np.ndarray) -> np.ndarray:
+        nearest = self.times[np.searchsorted((self.times[1:] + self.times[:-1]) / 2, wanted)]
+        if not np.allclose(nearest, wanted, 1e-9, 0):
+            raise InputError("map_times: each must be one of the times. Add it there.")
+        return np.unique(nearest)
+
     def _check(self) -> None:
         """All that can be refused before any local solve."""
         for entry in self.spec["initial"]:
             if entry["species"] not in self.names:
                 advice = suggestion(entry["species"], self.names)
                 raise InputError(f"initial: there is no species '{entry['species']}'. {advice}")
-        chosen = self.times if self.map_times is None else _times(self.map_times, "map_times")
-        nearest = abs(chosen[:, None] - self.times).argmin(axis=1) if self.map_times else slice(0)
-        self.map_times = self.times if self.map_times is None else self.times[nearest]
-        if not np.allclose(self.map_times, chosen, 1e-9, 0):
-            raise InputError("map_times: each must be one of the times. Add it there.")
-        rows = len(self.names) * np.array([len(self.grid) * len(chosen), len(self.times)])
+        rows = len(self.names) * np.array([len(self.grid) * len(self.map_times), len(self.times)])
         rows[1] *= self.spec["trajectories"] * (1 + len(self.spec["regions"]))
         if rows.max() > MAX_OUTPUT_ROWS:
             raise InputError(
@@ -157,7 +165,8 @@ class Model:
             twins = [
                 rates
                 for other, rates in self.tables.items()
-                if "rates" not in self.spec["species"][other] and rates.about["r"] == self.radii[name]
+                if "rates" not in self.spec["species"][other]
+                and rates.about["r"] == self.radii[name]
                 if not rates.table["rate_loss"].any()
             ]
             recipe = self.spec["geometry"] | {"r": self.radii[name], "gamma0": gamma0 or 1.0}
@@ -187,7 +196,9 @@ class Model:
             possible = self._open[:, list(reaction.reactants)].all(axis=1)
             blocked = (possible & ~self._room[:, list(reaction.products)].all(axis=1)).sum()
             if reaction.reactants and blocked:
-                self._warn(f"'{reaction.equation}' is off in {blocked} voxels with no room for a product.")
+                self._warn(
+                    f"'{reaction.equation}' is off in {blocked} voxels with no room for a product."
+                )
 
     def _region(self, region: Any) -> np.ndarray:
         """Which sites have their node in a named region, a box, or a disc or ball."""
@@ -218,7 +229,9 @@ class Model:
                 raise InputError(f"{where}: {entry['at']} is not a point of the box {box.limits}.")
             weights = weights * (self.sites.nodes == self.grid.nearest(at))
             if np.count_nonzero(weights) > 1:
-                raise InputError(f"{where}: a wall cuts the voxel at {entry['at']}. Move the point.")
+                raise InputError(
+                    f"{where}: a wall cuts the voxel at {entry['at']}. Move the point."
+                )
         if "inside" in entry:
             weights = weights * self._region(entry["inside"])
         if "outside" in entry:

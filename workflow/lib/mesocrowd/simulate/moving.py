@@ -38,7 +38,9 @@ class Ensemble:
             raise InputError(f"moving: the ensemble is not {grid.dimension}D, as the box is.")
         samples = samples.sort_values("seed")
         self.grid, self.lambda_ii = grid, samples["lambda_ii"].to_numpy()
-        self.theta = samples[[f"theta_{way}" for way in DIRECTIONS[: 2 * grid.dimension]]].to_numpy()
+        self.theta = samples[
+            [f"theta_{way}" for way in DIRECTIONS[: 2 * grid.dimension]]
+        ].to_numpy()
 
     def walk(self, draws: np.ndarray) -> Walk:
         """From one number in [0, 1) a node. Equal numbers give all species the same seed."""

@@ -121,7 +121,9 @@ class Network:
         for walk, site in zip(walks, sites.of_rows, strict=True):
             lost = walk.absorbing[walk.targets]
             kept = ~lost & (walk.rates > 0)
-            self.jumps.append((site[walk.sources[kept]], site[walk.targets[kept]], walk.rates[kept]))
+            self.jumps.append(
+                (site[walk.sources[kept]], site[walk.targets[kept]], walk.rates[kept])
+            )
             losses.append(walk.loss + np.bincount(walk.sources, walk.rates * lost, len(walk)))
         for reaction in reactions:
             reactants, products = list(reaction.reactants), list(reaction.products)
@@ -156,4 +158,6 @@ class Network:
         )
         rates = np.concatenate([jumps[2] for jumps in self.jumps])
         matrix = sparse.coo_array((rates, (targets, sources)), (size, size))
-        return sparse.csr_array(matrix - sparse.diags_array(np.bincount(sources, rates, size), dtype=float))
+        return sparse.csr_array(
+            matrix - sparse.diags_array(np.bincount(sources, rates, size), dtype=float)
+        )

@@ -8,7 +8,7 @@ take turns, so that the processor overlaps their look-ups. Each has its own rand
 import numpy as np
 
 from mesocrowd.errors import InputError
-from mesocrowd.jit import kernel, random_bits
+from mesocrowd.jit import int64, kernel, random_bits
 from mesocrowd.lattice.transport import mean_times
 from mesocrowd.lattice.walk import Walk
 
@@ -51,7 +51,7 @@ def _alias(shares: np.ndarray, outcomes: np.ndarray) -> tuple[np.ndarray, np.nda
     for i in range(n):
         left = np.ones(width, np.bool_)
         for _ in range(width):
-            small = large = left.argmax()
+            small = large = int(left.argmax())
             for k in range(width):
                 small = k if left[k] and shares[i, k] < shares[i, small] else small
                 large = k if left[k] and shares[i, k] > shares[i, large] else large
@@ -87,9 +87,11 @@ def _walk(
                 streams[v], z = random_bits(streams[v])
                 counts[level[at[v]], v] += 1
                 slot = at[v] + (z & mask)
-                at[v] = pairs[slot + slot + np.uint64(z >> np.uint64(64 - BITS) >= thresholds[slot])]
+                at[v] = pairs[
+                    slot + slot + np.uint64(z >> np.uint64(64 - BITS) >= thresholds[slot])
+                ]
                 if at[v] == end:
-                    finished = np.int64(v)
+                    finished = int64(v)
                     break
         last = active - 1
         for k in range(levels):

@@ -62,7 +62,9 @@ def simulate(model: Model, progress: bool = False) -> Simulation:
         sums = np.empty((runs, len(model.times), len(masks), len(model.names)))
         means = np.zeros((mapped.sum(), *model.volumes.shape))
         course = Course(model, solver)
-        with tqdm(total=sums[:, :, 0, 0].size, desc=solver, unit=" times", disable=not progress) as bar:
+        with tqdm(
+            total=sums[:, :, 0, 0].size, desc=solver, unit=" times", disable=not progress
+        ) as bar:
             for run in range(runs):
                 for k, amounts in enumerate(course.follow(run)):
                     sums[run, k] = masks @ amounts
@@ -75,10 +77,12 @@ def simulate(model: Model, progress: bool = False) -> Simulation:
         index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
         totals.append(index.to_frame(index=False).assign(amount=sums.ravel()))
         maps.append(_maps(model, solver, means))
-    about = {"model": spec, "notes": model.notes, "mesocrowd_version": __version__}
+    about: dict[str, Any] = {"model": spec, "notes": model.notes, "mesocrowd_version": __version__}
     about |= {"box": model.grid.box.limits, "h": model.grid.h}
     about["y_down"] = any(rates.about["y_down"] for rates in model.tables.values())
-    return Simulation(pd.concat(totals, ignore_index=True), pd.concat(maps, ignore_index=True), about)
+    return Simulation(
+        pd.concat(totals, ignore_index=True), pd.concat(maps, ignore_index=True), about
+    )
 
 
 class Course:
@@ -129,7 +133,11 @@ def _maps(model: Model, solver: str, means: np.ndarray) -> pd.DataFrame:
             pd.DataFrame(
                 {"solver": solver, "time": np.repeat(model.map_times, len(walk)), "species": name}
                 | {"row": rows, **dict(zip(AXES, walk.positions[rows].T, strict=False))}
-                | {"volume": volumes, "amount": amounts, "concentration": amounts / volumes.clip(1e-300)}
+                | {
+                    "volume": volumes,
+                    "amount": amounts,
+                    "concentration": amounts / volumes.clip(1e-300),
+                }
             )
         )
     return pd.concat(frames)

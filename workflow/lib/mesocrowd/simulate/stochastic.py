@@ -41,7 +41,7 @@ class Stochastic:
             if len(reactants) != 1:
                 channels.append([*(*reactants, -1, -1)[:2], k])
                 constants.append(network.constants[:, k])
-        for s in np.flatnonzero(totals.max(axis=1) > self._caps):
+        for s in np.flatnonzero(totals.max(axis=1) > self._caps).tolist():
             channels.append([s, -1, -1])
             constants.append((totals[s] - self._caps[s]).clip(0))
         self._channels = np.array(channels, np.int64).reshape(-1, 3)

@@ -13,14 +13,19 @@ from mesocrowd.simulate.passage import passage_times
 
 
 def slow_voxel_times(settings: Mapping[str, Any], k_r: float, trajectories: int) -> pd.DataFrame:
-    """Exact times on a fine range of γ_i, and the SSA's at a few. γ = γ_i = 1 is the dilute case."""
+    """Exact times on a fine range of γ_i, and the SSA's at a few, beside the dilute ones."""
 
     def setting(gamma_i: float, gamma: float, k_r: float = k_r) -> tuple[Walk, int]:
         return slow_voxel(settings["h"], gamma_i, gamma, k_r, settings["sigma"], settings["start"])
 
     def exact(gamma_i: float, gamma: float) -> dict[str, Any]:
         walk, start = setting(gamma_i, gamma)
-        return {"method": "exact", "gamma": gamma, "gamma_i": gamma_i, "time": mean_times(walk)[start]}
+        return {
+            "method": "exact",
+            "gamma": gamma,
+            "gamma_i": gamma_i,
+            "time": mean_times(walk)[start],
+        }
 
     def sampled(gamma_i: float, gamma: float) -> dict[str, Any]:
         rng = np.random.default_rng(np.array([k_r, gamma, gamma_i]).view(np.uint64))
@@ -28,9 +33,14 @@ def slow_voxel_times(settings: Mapping[str, Any], k_r: float, trajectories: int)
         row = {"method": "ssa", "gamma": gamma, "gamma_i": gamma_i, "time": times.mean()}
         return row | {"se": times.std(ddof=1) / np.sqrt(trajectories), "jumps": jumps}
 
-    fine = np.union1d(np.geomspace(settings["least_gamma_i"], 0.1, 26)[:-1], settings["ssa_gamma_i"])
+    fine = np.union1d(
+        np.geomspace(settings["least_gamma_i"], 0.1, 26)[:-1], settings["ssa_gamma_i"]
+    )
     frames = []
-    for method, values in ((exact, np.union1d(fine, [0.1, 1.0])), (sampled, settings["ssa_gamma_i"])):
+    for method, values in (
+        (exact, np.union1d(fine, [0.1, 1.0])),
+        (sampled, settings["ssa_gamma_i"]),
+    ):
         dilute = method(1.0, 1.0)
         frame = pd.DataFrame([method(a, gamma) for gamma in settings["gamma"] for a in values])
         frame = frame.assign(dilute_time=dilute["time"], ratio=frame["time"] / dilute["time"])
@@ -52,5 +62,7 @@ def block_times(walk: Walk, gamma0: float, k_r: float, sigma: float, targets: in
         times = mean_times(with_target(walk, int(row), k_r, sigma))
         free = mean_times(with_target(dilute, node, k_r, sigma)) @ grid.volumes / grid.volumes.sum()
         time = times[shares > 0] @ shares[shares > 0]
-        rows.append({"node": node, "gamma_i": walk.gamma[row] / gamma0, "time": time, "ratio": time / free})
+        rows.append(
+            {"node": node, "gamma_i": walk.gamma[row] / gamma0, "time": time, "ratio": time / free}
+        )
     return pd.DataFrame(rows).assign(k_r=k_r)

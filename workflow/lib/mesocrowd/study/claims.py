@@ -44,11 +44,16 @@ def _drop(test: str, high: pd.DataFrame, low: pd.DataFrame, on: list[str]) -> It
 
 
 def size(summary: pd.DataFrame) -> Iterator[Test]:
-    for (shape, point), cells in summary.groupby(["shape", summary["r"] < POINT_LIKE * summary["h"]]):
+    for (shape, point), cells in summary.groupby(
+        ["shape", summary["r"] < POINT_LIKE * summary["h"]]
+    ):
         small, large = cells["R"].min(), cells["R"].max()
-        test = f"from R = {large:g} to {small:g}, {shape}s, {'point-like' if point else 'larger'} tracers"
+        tracers = "point-like" if point else "larger"
+        test = f"from R = {large:g} to {small:g}, {shape}s, {tracers} tracers"
         if small < large:
-            yield from _drop(test, cells[cells["R"] == large], cells[cells["R"] == small], ["phi", "r"])
+            yield from _drop(
+                test, cells[cells["R"] == large], cells[cells["R"] == small], ["phi", "r"]
+            )
 
 
 def elongation(summary: pd.DataFrame) -> Iterator[Test]:
@@ -59,7 +64,9 @@ def elongation(summary: pd.DataFrame) -> Iterator[Test]:
 
 
 def tracer(summary: pd.DataFrame) -> Iterator[Test]:
-    radii = [r for r in sorted(summary["r"].unique()) if not 0 < r < POINT_LIKE * summary["h"].max()]
+    radii = [
+        r for r in sorted(summary["r"].unique()) if not 0 < r < POINT_LIKE * summary["h"].max()
+    ]
     for a, b in itertools.pairwise(radii):
         pair = (summary[summary["r"] == r] for r in (a, b))
         yield from _drop(f"from r = {a:g} to {b:g}", next(pair), next(pair), ["shape", "R", "phi"])
@@ -68,11 +75,17 @@ def tracer(summary: pd.DataFrame) -> Iterator[Test]:
 def linear_rule(summary: pd.DataFrame) -> Iterator[Test]:
     for (shape, size_), cells in summary.sort_values("r").groupby(["shape", "R"]):
         curve = [
-            (np.interp(size_ / 10, a["r"], a["mean"]) - (1 - phi), np.interp(size_ / 10, a["r"], a["se"]), phi)
+            (
+                np.interp(size_ / 10, a["r"], a["mean"]) - (1 - phi),
+                np.interp(size_ / 10, a["r"], a["se"]),
+                phi,
+            )
             for phi, a in cells.groupby("phi")
         ]
         gap, error, phi = max(curve, key=lambda point: abs(point[0]))
-        yield _small(f"greatest λ/λ₀ − (1 − φ), {shape}s of R = {size_:g} (at φ = {phi:g})", gap, error)
+        yield _small(
+            f"greatest λ/λ₀ − (1 − φ), {shape}s of R = {size_:g} (at φ = {phi:g})", gap, error
+        )
 
 
 def spread(summary: pd.DataFrame) -> Iterator[Test]:
@@ -92,9 +105,16 @@ def brownian(layouts: pd.DataFrame) -> Iterator[Test]:
 
 
 def time_shift(msd: pd.DataFrame) -> Iterator[Test]:
-    curves = msd.query("panel == 'gamma0'").assign(step=lambda a: np.log(a["time"] * a["gamma0"]).round(6))
+    curves = msd.query("panel == 'gamma0'").assign(
+        step=lambda a: np.log(a["time"] * a["gamma0"]).round(6)
+    )
     ratios = curves.groupby(["seed", "step"])["ratio"]
-    yield _small("greatest spread of MSD/4γ₀t at equal γ₀t", (ratios.max() / ratios.min() - 1).max(), 1e-9, 1e-6)
+    yield _small(
+        "greatest spread of MSD/4γ₀t at equal γ₀t",
+        (ratios.max() / ratios.min() - 1).max(),
+        1e-9,
+        1e-6,
+    )
 
 
 def long_times(msd: pd.DataFrame) -> Iterator[Test]:
@@ -102,7 +122,9 @@ def long_times(msd: pd.DataFrame) -> Iterator[Test]:
         curves = msd[msd["panel"] == panel].groupby(["seed", "h", "start_x", "start_y"])
         end = curves["time"].max().min()
         last = np.array([np.interp(end, curve["time"], curve["ratio"]) for _, curve in curves])
-        yield _small(f"relative range of the last MSD/4γ₀t over {name}", np.ptp(last) / last.mean(), SOLVER)
+        yield _small(
+            f"relative range of the last MSD/4γ₀t over {name}", np.ptp(last) / last.mean(), SOLVER
+        )
         if panel == "start":
             first = curves["ratio"].first()
             narrowing = np.ptp(first) / first.mean() - np.ptp(last) / last.mean()
@@ -121,7 +143,9 @@ def barriers(distributions: pd.DataFrame) -> Iterator[Test]:
 def binding(times: pd.DataFrame) -> Iterator[Test]:
     for (gamma, k_r), points in times.query("method == 'ssa'").groupby(["gamma", "k_r"]):
         slowest = points.iloc[points["gamma_i"].argmin()]
-        test = f"time saved at γ_i = {slowest['gamma_i']:g}, γ = {gamma:g}, k_r = {k_r:g}, by the SSA"
+        test = (
+            f"time saved at γ_i = {slowest['gamma_i']:g}, γ = {gamma:g}, k_r = {k_r:g}, by the SSA"
+        )
         yield _positive(test, 1 - slowest["ratio"], slowest["ratio"] * slowest["error_bar"])
 
 

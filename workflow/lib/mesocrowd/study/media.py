@@ -37,15 +37,29 @@ def of_study(config: Mapping[str, Any]) -> tuple[Recipes, Recipes]:
     msd = config["msd"]
     for name, case in msd_cases(msd).items():
         discs = {"shape": "disc", "R": msd["R"], "phi": case["phi"], "seed": case["seed"]}
-        drawing = UNIT_SQUARE | {"h": min(msd["h"]), "crowders": discs | {"free_nodes_for": msd["r"]}}
+        drawing = UNIT_SQUARE | {
+            "h": min(msd["h"]),
+            "crowders": discs | {"free_nodes_for": msd["r"]},
+        }
         add(name, f"msd-phi={case['phi']}-seed={case['seed']}", drawing, h=case["h"], r=msd["r"])
 
     barriers, rods = config["barriers"], config["barriers"]["rods"]
     shape = {"form": "rectangle", "aspect": rods["length"] / rods["width"]}
-    small = {"shape": shape, "R": rods["length"] / 2, "phi": rods["phi"], "free_nodes_for": barriers["r"]}
+    small = {
+        "shape": shape,
+        "R": rods["length"] / 2,
+        "phi": rods["phi"],
+        "free_nodes_for": barriers["r"],
+    }
     for name, given in (("rods", {"crowders": small}), ("bars", {"rectangles": barriers["bars"]})):
         drawing = UNIT_SQUARE | {"h": barriers["h"]} | given
-        add(f"barriers-{name}", f"barriers-{name}", drawing, r=barriers["r"], gamma0=barriers["gamma0"])
+        add(
+            f"barriers-{name}",
+            f"barriers-{name}",
+            drawing,
+            r=barriers["r"],
+            gamma0=barriers["gamma0"],
+        )
 
     for name, case in validation_cases(config["validation"]).items():
         for scheme in SCHEMES:
@@ -74,7 +88,9 @@ def validation_cases(settings: Mapping[str, Any]) -> Recipes:
     cases: Recipes = {}
     for test, panel, x, drawing, values in _validation_series(settings):
         crowders = drawing.get("crowders", {})
-        traits = [f"{k}={crowders[k]}" for k in ("R", "phi", "seed") if k in crowders] or [f"angle={x}"]
+        traits = [f"{k}={crowders[k]}" for k in ("R", "phi", "seed") if k in crowders] or [
+            f"angle={x}"
+        ]
         layout = "-".join([test, *traits])
         case = {"test": test, "layout": layout, "drawing": drawing, "panels": [], **values}
         name = f"{layout}-tracer={values['r']}-h={values['h']}"
@@ -86,7 +102,7 @@ def _validation_series(settings: Mapping[str, Any]) -> Iterator[tuple[str, str, 
     disc, grid = {"shape": "disc", "R": settings["R"]}, {"r": USUAL["r"], "h": USUAL["h"]}
     periodic = {"box": [0.0, settings["side"]] * 2, "boundary": "periodic", "h": USUAL["h"]}
     closed = {"box": SMALL_BOX, "boundary": "reflecting", "h": USUAL["h"]}
-    series = [(key, disc, key, {}) for key in ("phi", "r", "h")]
+    series: list[Any] = [(key, disc, key, {}) for key in ("phi", "r", "h")]
     series += [("rods", ROD, "phi", {"r": 0.01}), ("near_percolation", disc, "r", {"phi": DENSE})]
     for seed in range(settings["seeds"]):
         for panel, kind, key, fixed in series:
@@ -96,7 +112,10 @@ def _validation_series(settings: Mapping[str, Any]) -> Iterator[tuple[str, str, 
                 yield "transport", panel, x, drawing, values
         for phi in settings["phi"]:
             crowders = disc | {"phi": phi, "seed": seed}
-            half = {"box": [0.0, 20.0, 0.0, 10.0], "crowders": crowders | {"within": [-1, 10, -1, 11]}}
+            half = {
+                "box": [0.0, 20.0, 0.0, 10.0],
+                "crowders": crowders | {"within": [-1, 10, -1, 11]},
+            }
             yield "occupancy", "occupancy", phi, closed | half, grid
             around = crowders | {"within": COMPARTMENT, "free_nodes_for": USUAL["r"]}
             yield "binding", "binding", phi, closed | {"crowders": around}, grid

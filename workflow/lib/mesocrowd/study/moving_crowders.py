@@ -21,7 +21,9 @@ def msd(settings: Mapping[str, Any], tau: float, ensemble: Path) -> pd.DataFrame
         {
             "geometry": {"box": [-reach, reach] * 2, "h": 1},
             "species": {"A": {"radius": settings["r"]}},
-            "initial": [{"species": "A", "count": 1000 * settings["trajectories"] // runs, "at": [0, 0]}],
+            "initial": [
+                {"species": "A", "count": 1000 * settings["trajectories"] // runs, "at": [0, 0]}
+            ],
             "moving": {"ensemble": ensemble, "tau": tau},
             "times": times,
             "trajectories": runs,

@@ -17,7 +17,11 @@ SHOWN_STEPS = 6000
 
 def regimes(settings: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     """One Brownian path, and the MSD from one start and from starts all over the medium."""
-    box, r, rng = Box.of([0, settings["side"]] * 2, "periodic"), settings["r"], np.random.default_rng(0)
+    box, r, rng = (
+        Box.of([0, settings["side"]] * 2, "periodic"),
+        settings["r"],
+        np.random.default_rng(0),
+    )
     layout = draw({"shape": "disc", **settings}, box.limits, periodic=True).layout
     medium, step = Medium.in_box(layout, box, r, settings["side"] / 2), settings["time_step"]
     starts = brownian.free_points(medium, settings["walkers"], rng)
@@ -31,7 +35,9 @@ def regimes(settings: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
         paths = brownian.trajectories(medium, points, times, step, rng)
         ratios = ((paths - points[:, None]) ** 2).sum(axis=2) / (4 * times)
         errors = ratios.std(axis=0, ddof=1) / np.sqrt(len(points))
-        curves.append(pd.DataFrame({"start": name, "time": times, "ratio": ratios.mean(axis=0), "se": errors}))
+        curves.append(
+            pd.DataFrame({"start": name, "time": times, "ratio": ratios.mean(axis=0), "se": errors})
+        )
     limit = np.trace(effective_diffusivity(layout, box.limits, r).tensor) / 2
     # Free until the first walkers meet a crowder; normal again after a few crowder spacings.
     spacing = settings["R"] * np.sqrt(np.pi / settings["phi"])

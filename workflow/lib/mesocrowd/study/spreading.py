@@ -19,7 +19,11 @@ def msd_runs(
     case: Mapping[str, Any], settings: Mapping[str, Any]
 ) -> Iterator[tuple[str, tuple[float, float], float]]:
     """The panel, start and γ₀ of each curve in one medium."""
-    densest, finest, h = case["phi"] == max(settings["phi"]), case["h"] == min(settings["h"]), case["h"]
+    densest, finest, h = (
+        case["phi"] == max(settings["phi"]),
+        case["h"] == min(settings["h"]),
+        case["h"],
+    )
     if densest and finest:
         for x, y in [(0, 0), *itertools.product((-h, h), repeat=2)]:
             yield "start", (0.5 + x, 0.5 + y), 1.0
@@ -32,7 +36,9 @@ def msd_runs(
 def _released(walk: Walk, point: np.ndarray) -> np.ndarray:
     start = walk.nodes == walk.grid.nearest(point)
     if walk.closed[start].any():
-        raise InputError(f"The start at {point.tolist()} is trapped in this layout. Lower phi or r.")
+        raise InputError(
+            f"The start at {point.tolist()} is trapped in this layout. Lower phi or r."
+        )
     return start.astype(float)
 
 
@@ -40,12 +46,21 @@ def msd_curve(walk: Walk, start: np.ndarray, gamma0: float, mass: float) -> pd.D
     """From t_c until less than `mass` is left. What a wall has absorbed counts where it landed."""
     walk, h = walk.faster(gamma0), walk.grid.h
     times = h**2 / (4 * gamma0) * 10 ** (np.arange(8 * STEPS_A_DECADE) / STEPS_A_DECADE)
-    squares, rows = ((walk.positions - start) ** 2).sum(axis=1), []
-    for time, p in zip(times, master.evolve(walk.matrix(), _released(walk, start), times), strict=True):
+    squares, rows = ((walk.positions - start) ** 2).sum(axis=1), list[dict[str, float]]()
+    for time, p in zip(
+        times, master.evolve(walk.matrix(), _released(walk, start), times), strict=True
+    ):
         left = p[~walk.absorbing].sum()
         if rows and (left < mass or time * gamma0 > 10):
             break
-        rows.append({"time": time, "msd": p @ squares, "ratio": p @ squares / (4 * gamma0 * time), "mass": left})
+        rows.append(
+            {
+                "time": time,
+                "msd": p @ squares,
+                "ratio": p @ squares / (4 * gamma0 * time),
+                "mass": left,
+            }
+        )
     return pd.DataFrame(rows)
 
 

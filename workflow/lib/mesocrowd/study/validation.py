@@ -34,7 +34,10 @@ class Case:
     @cached_property
     def walks(self) -> dict[str, Walk]:
         paper, crowders = walk_of(self.exit_time), self.settings["drawing"].get("crowders", {})
-        limits, points = np.reshape(crowders.get("within", [-np.inf, np.inf] * 2), (2, 2)), paper.positions
+        limits, points = (
+            np.reshape(crowders.get("within", [-np.inf, np.inf] * 2), (2, 2)),
+            paper.positions,
+        )
         crowded = (np.sign(points - limits[:, 0]) + np.sign(limits[:, 1] - points)).prod(axis=1) / 4
         phi = crowders.get("phi", self.exit_time.about["phi"]) * crowded
         return {
@@ -56,13 +59,17 @@ def diffusivity(case: Case) -> dict[str, float]:
     theta = table[["theta_xp", "theta_xm", "theta_yp", "theta_ym"]].to_numpy()
     order = np.random.default_rng(0).permutation(len(paper))
     walks = case.walks | {
-        "covered nodes zeroed": Walk.from_exits(paper.grid, paper.lambda_ii * ~table["covered"].to_numpy(), theta),
+        "covered nodes zeroed": Walk.from_exits(
+            paper.grid, paper.lambda_ii * ~table["covered"].to_numpy(), theta
+        ),
         "independent draws": Walk.from_exits(paper.grid, paper.lambda_ii[order], theta[order]),
     }
     truth = resolved.effective_diffusivity(case.layout, paper.grid.box.limits, case.settings["r"])
     mobile = truth.accessible_fraction / truth.connected_fraction if truth.tensor.any() else 0
     tensors = {name: transport.long_time_diffusivity(walk) for name, walk in walks.items()}
-    return {name: np.trace(a) / 2 for name, a in (tensors | {RESOLVED: truth.tensor * mobile}).items()}
+    return {
+        name: np.trace(a) / 2 for name, a in (tensors | {RESOLVED: truth.tensor * mobile}).items()
+    }
 
 
 def _parts(case: Case) -> tuple[Partition, np.ndarray]:
@@ -82,7 +89,9 @@ def occupancy(case: Case) -> dict[str, float]:
     partition, points = _parts(case)
     volumes, groups = partition.pieces.volumes, partition.pieces.groups
     found = {name: share(a.positions, transport.equilibrium(a)) for name, a in case.walks.items()}
-    return found | {RESOLVED: share(points, volumes * (groups == np.bincount(groups, volumes).argmax()))}
+    return found | {
+        RESOLVED: share(points, volumes * (groups == np.bincount(groups, volumes).argmax()))
+    }
 
 
 def leakage(case: Case) -> dict[str, float]:
@@ -105,7 +114,9 @@ def binding(case: Case) -> dict[str, float]:
     def on_lattice(walk: Walk) -> float:
         target = (walk.positions == TARGET).all(axis=1) & ~walk.closed
         loss = target * BINDING_RATE / walk.volumes[target].sum()
-        return transport.mean_times(replace(walk, loss=loss))[(walk.positions == START).all(axis=1)][0]
+        return transport.mean_times(replace(walk, loss=loss))[
+            (walk.positions == START).all(axis=1)
+        ][0]
 
     def in_medium(medium: Medium) -> float:
         def sink(partition: Partition) -> np.ndarray:
@@ -132,10 +143,20 @@ TESTS: dict[str, Callable[[Case], dict[str, float]]] = {
 
 
 def compare(case: Case) -> pd.DataFrame:
-    values, seed = TESTS[case.settings["test"]](case), case.settings["drawing"].get("crowders", {}).get("seed", 0)
+    values, seed = (
+        TESTS[case.settings["test"]](case),
+        case.settings["drawing"].get("crowders", {}).get("seed", 0),
+    )
     about = {"seed": seed, "covered_fraction": case.exit_time.table["covered"].mean()}
     return pd.DataFrame(
-        {"panel": panel, "x": x, "model": model, "value": value, "resolved": values[RESOLVED], **about}
+        {
+            "panel": panel,
+            "x": x,
+            "model": model,
+            "value": value,
+            "resolved": values[RESOLVED],
+            **about,
+        }
         for panel, x in case.settings["panels"]
         for model, value in values.items()
     )

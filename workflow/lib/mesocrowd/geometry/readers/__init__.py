@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mesocrowd.errors import InputError
 from mesocrowd.files import PathLike, existing
 from mesocrowd.geometry.readers import delimited, geojson, images, rows, star
 from mesocrowd.geometry.readers.options import MAX_BYTES, MAX_IMAGE_BYTES, Options, limit_crowders

@@ -72,7 +72,9 @@ def _header(lines: list[str], options: Options) -> tuple[int, str, list[str]]:
     if not any(line.strip() for line in lines):
         raise options.error("the file is empty. A layout without crowders still has its header.")
     above = [line for line in lines[: (first_numbers or [0])[0]] if line.strip()[:1] not in "#"]
-    if first_numbers is None or (above and above[-1].count(first_numbers[1]) == first_numbers[2] - 1):
+    if first_numbers is None or (
+        above and above[-1].count(first_numbers[1]) == first_numbers[2] - 1
+    ):
         raise options.error(
             "found no header with columns x and y. Start the table with a line such as "
             "shape,x,y,radius. Other kinds of file need their extension, such as .png or .star."

@@ -58,4 +58,8 @@ def _crowders(feature: Any, scale: float, options: Options, place: str) -> Itera
             yield {"shape": "disc", "x": points[0].real, "y": points[0].imag, "radius": size}
         for a, b in itertools.pairwise(points):
             centre = {"x": (a + b).real / 2, "y": (a + b).imag / 2, "radius": size}
-            yield centre | {"shape": "capsule", "length": abs(b - a), "angle": np.angle(b - a, True)}
+            yield centre | {
+                "shape": "capsule",
+                "length": abs(b - a),
+                "angle": np.angle(b - a, True),
+            }

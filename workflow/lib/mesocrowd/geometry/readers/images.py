@@ -91,7 +91,9 @@ def _limit(shape: tuple[int, ...], options: Options) -> None:
         raise options.error(f"the image has shape {shape}. Save one channel and one time point.")
     if np.prod(shape, dtype=float) > MAX_PIXELS[dimension]:
         limit = f"{MAX_PIXELS[dimension]:.2g} pixels"
-        raise options.error(f"the image has shape {shape}, and the limit is {limit}. Crop or bin it.")
+        raise options.error(
+            f"the image has shape {shape}, and the limit is {limit}. Crop or bin it."
+        )
 
 
 def _grey(colours: np.ndarray, options: Options) -> np.ndarray:

@@ -121,7 +121,9 @@ def _imagej(table: Table) -> dict[str, np.ndarray]:
         length, width = table.numbers("major"), table.numbers("minor")
         shape = np.where(length == width, "disc", "ellipse")
         columns |= {"length": length, "width": width, "angle": angle, "radius": length / 2}
-        options.notes.append(f"ImageJ results: ellipses from Major, Minor and Angle, at {x.upper()}")
+        options.notes.append(
+            f"ImageJ results: ellipses from Major, Minor and Angle, at {x.upper()}"
+        )
     else:
         area, shape = table.numbers("area"), np.full(len(table.frame), "disc")
         table.refuse(~(area >= 0), "Area is {}. Measure Area, or Fit ellipse, in ImageJ.", area)
