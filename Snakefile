@@ -1,4 +1,4 @@
-"""mesocrowd: jump rates in crowded cells. The defaults are in config/config.yaml."""
+# mesocrowd: jump rates in crowded cells. The defaults are in config/config.yaml.
 
 import sys
 from pathlib import Path
@@ -8,7 +8,7 @@ from snakemake.utils import min_version
 min_version("9.27")
 
 # In a checkout, the library beside this file is the one to use, whatever is installed.
-LIBRARY = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).absolute() / "workflow/lib"
+LIBRARY = Path(workflow.snakefile).absolute().parent / "workflow/lib"
 if LIBRARY.is_dir():
     sys.path.insert(0, str(LIBRARY))
 

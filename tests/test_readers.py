@@ -54,10 +54,12 @@ def test_parquet(saved, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("x,y,radius\n1,1,1\n2,NaN,1\n", "line 3: a disc needs y"),
+        ("x,y,radius\n1,1,1\n2,NaN,1\n", "line 3: this disc needs y"),
         ("x,y,radius\n1,1,-1\n", "line 2: radius is -1"),
         ("x,y,radius\n1,inf,1\n", "line 2: y is inf"),
         ("x,y,radius\n1,one,1\n", "line 2: y is 'one'"),
+        ("x,y,radius\n# fine\n#DIV/0!,1,1\n", "line 3: x is '#DIV/0!'"),
+        ("#REF!,2,3\n4,5,6\n", "no header"),
         ("x,y\n1,1\n", "--radius"),
         ("shape,x,y,radius\ndics,1,1,1\n", "Did you mean 'disc'"),
         ("shape,x,y,length,width,angel\nrectangle,1,1,1,1,0\n", "needs angle"),

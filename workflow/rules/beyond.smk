@@ -64,7 +64,12 @@ rule cytoplasm_binding:
     conda:
         ENV
     params:
-        job=job("cytoplasm_binding", targets=SETTINGS["cytoplasm"]["targets"], k_r=[float(k_r) for k_r in BINDING], sigma=SETTINGS["binding"]["sigma"]),
+        job=job(
+            "cytoplasm_binding",
+            targets=SETTINGS["cytoplasm"]["targets"],
+            k_r=[float(k_r) for k_r in BINDING],
+            sigma=SETTINGS["binding"]["sigma"],
+        ),
     shell:
         RUN
 

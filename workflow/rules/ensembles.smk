@@ -1,4 +1,4 @@
-BLOCK = CELL + "/seed={seed}"
+BLOCK = f"{CELL}/seed={{seed}}"
 LAYOUTS = f"{OUT}/layouts/{BLOCK}.parquet"
 SOLVES = f"{OUT}/solves/{BLOCK}.parquet"
 
@@ -13,10 +13,10 @@ rule generate_layouts:
         f"{OUT}/logs/generate_layouts/{BLOCK}.log",
     group:
         batch
-    resources:
-        runtime=lambda w, attempt: attempt * (1 + block_size(w) // 300),
     conda:
         ENV
+    resources:
+        runtime=lambda w, attempt: attempt * (1 + block_size(w) // 300),
     params:
         job=job("generate_layouts", shape=lambda w: shape_named(w.shape, SETTINGS)),
     shell:
@@ -34,10 +34,10 @@ rule solve_domains:
         f"{OUT}/logs/solve_domains/{BLOCK}.log",
     group:
         batch
-    resources:
-        runtime=lambda w, attempt: attempt * (1 + block_size(w) // 100),
     conda:
         ENV
+    resources:
+        runtime=lambda w, attempt: attempt * (1 + block_size(w) // 100),
     params:
         job=job("solve_domains", accuracy=SETTINGS["accuracy"]),
     shell:
@@ -57,7 +57,11 @@ rule aggregate:
     conda:
         ENV
     params:
-        job=job("aggregate", seeds=lambda w: PLAN.sweeps[w.sweep].seeds, cells=lambda w: PLAN.digest(w.sweep)),
+        job=job(
+            "aggregate",
+            seeds=lambda w: PLAN.sweeps[w.sweep].seeds,
+            cells=lambda w: PLAN.digest(w.sweep),
+        ),
     shell:
         RUN
 
@@ -74,6 +78,10 @@ rule recheck:
     conda:
         ENV
     params:
-        job=job("recheck", count=SETTINGS["ensemble"]["recheck"], shapes=PLAN.shapes("paper")),
+        job=job(
+            "recheck",
+            count=SETTINGS["ensemble"]["recheck"],
+            shapes=PLAN.shapes("paper"),
+        ),
     shell:
         RUN

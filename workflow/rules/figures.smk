@@ -18,7 +18,11 @@ FIGURES = {
     "moving": {"moving_crowders": [table("moving"), table("moving/summary")]},
     "cytoplasm": {
         "sphere_rates": [table("spheres/summary")],
-        "cytoplasm_block": [layout_of("cytoplasm-exit-time"), BLOCK_RATES, table("cytoplasm_binding")],
+        "cytoplasm_block": [
+            layout_of("cytoplasm-exit-time"),
+            BLOCK_RATES,
+            table("cytoplasm_binding"),
+        ],
     },
 }
 OPTIONS = {"fig6_2_rate_spread": {"r": SETTINGS["ensemble"]["spread_r"]}}
@@ -41,7 +45,12 @@ for target, figures in FIGURES.items():
             conda:
                 ENV
             params:
-                job=job(f"plot_{name}", f"figures/{name}", preview=SETTINGS["preview"], **OPTIONS.get(name, {})),
+                job=job(
+                    f"plot_{name}",
+                    f"figures/{name}",
+                    preview=SETTINGS["preview"],
+                    **OPTIONS.get(name, {}),
+                ),
             shell:
                 RUN
 

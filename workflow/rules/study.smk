@@ -70,7 +70,9 @@ rule msd_curves:
     conda:
         ENV
     params:
-        job=job("msd_curves", case=lambda w: MSD_CASES[w.medium], settings=SETTINGS["msd"]),
+        job=job(
+            "msd_curves", case=lambda w: MSD_CASES[w.medium], settings=SETTINGS["msd"]
+        ),
     shell:
         RUN
 
@@ -102,13 +104,21 @@ rule binding_times:
     conda:
         ENV
     params:
-        job=job("binding_times", settings={k: v for k, v in SETTINGS["binding"].items() if k != "reactions"}, trajectories=lambda w: BINDING[w.k_r]),
+        job=job(
+            "binding_times",
+            settings={
+                k: v for k, v in SETTINGS["binding"].items() if k != "reactions"
+            },
+            trajectories=lambda w: BINDING[w.k_r],
+        ),
     shell:
         RUN
 
 
 PARTS = {
-    "brownian": expand(rules.brownian_exits.output, phi=[cell.phi for cell in PLAN.brownian_cells()]),
+    "brownian": expand(
+        rules.brownian_exits.output, phi=[cell.phi for cell in PLAN.brownian_cells()]
+    ),
     "msd": expand(rules.msd_curves.output, medium=MSD_CASES),
     "binding": expand(rules.binding_times.output, k_r=BINDING),
 }
@@ -156,13 +166,22 @@ rule judge_claims:
         outdated("judge_claims", table("claims")),
     output:
         table("claims"),
-        report(f"{OUT}/tables/claims.csv", "../report/claims.rst", "Claims", labels={"table": "claims"}),
+        report(
+            f"{OUT}/tables/claims.csv",
+            "../report/claims.rst",
+            "Claims",
+            labels={"table": "claims"},
+        ),
     log:
         f"{OUT}/logs/judge_claims.log",
     localrule: True
     conda:
         ENV
     params:
-        job=job("judge_claims", spread_r=SETTINGS["ensemble"]["spread_r"], preview=SETTINGS["preview"]),
+        job=job(
+            "judge_claims",
+            spread_r=SETTINGS["ensemble"]["spread_r"],
+            preview=SETTINGS["preview"],
+        ),
     shell:
         RUN

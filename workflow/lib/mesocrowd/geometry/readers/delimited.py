@@ -16,6 +16,8 @@ NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 GROUPED = {
     mark: rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?" for mark, other in (",.", ".,")
 }
+# Not a row that starts with a spreadsheet's error value, which must be reported.
+COMMENT = re.compile(r"\s*#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|#+[,;\t])")
 SEARCHED = 200  # lines in which the header must stand
 
 
@@ -25,7 +27,7 @@ def read(path: Path, options: Options) -> pd.DataFrame:
     limit_crowders(path, len(lines) - SEARCHED)
     skipped, delimiter, header = _header(lines, options)
     numbers, cells = [], []
-    body = ("" if line.lstrip().startswith("#") else line for line in lines[skipped:])
+    body = ("" if COMMENT.match(line) else line for line in lines[skipped:])
     try:
         for number, row in _rows(body, delimiter):
             if not any(row) or row == header:
@@ -71,9 +73,10 @@ def _header(lines: list[str], options: Options) -> tuple[int, str, list[str]]:
 
     if not any(line.strip() for line in lines):
         raise options.error("the file is empty. A layout without crowders still has its header.")
-    above = [line for line in lines[: (first_numbers or [0])[0]] if line.strip()[:1] not in "#"]
+    above = [line for line in lines[: (first_numbers or [0])[0]] if line.strip()]
+    above = [line for line in above if not COMMENT.match(line)]
     if first_numbers is None or (
-        above and above[-1].count(first_numbers[1]) == first_numbers[2] - 1
+        any(line.count(first_numbers[1]) == first_numbers[2] - 1 for line in above)
     ):
         raise options.error(
             "found no header with columns x and y. Start the table with a line such as "

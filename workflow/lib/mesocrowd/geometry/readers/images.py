@@ -54,7 +54,13 @@ def read(path: Path, options: Options) -> Crowders:
     options.notes.append(f"extent: {spans} ({' × '.join(map(str, solid.shape))} pixels)")
     if solid.ndim == 3:
         return VoxelMask(solid, size)
-    layout = Layout.of_polygons(shapely.transform(masks.polygons(solid), lambda xy: xy * size))
+    outlines = masks.polygons(solid)
+    if (kept := shapely.area(outlines).sum() / max(solid.sum(), 1)) < 0.98 and solid.any():
+        options.notes.append(
+            f"warning: the outlines hold {kept:.0%} of the obstacle's pixels. Objects only a few "
+            "pixels wide lose their corners; a finer image is more accurate"
+        )
+    layout = Layout.of_polygons(shapely.transform(outlines, lambda xy: xy * size))
     layout.extent = np.array([[0, 0], size * solid.shape])
     return layout
 

@@ -147,7 +147,7 @@ def checked(table: Table, columns: dict[str, np.ndarray]) -> Layout:
         for name in (*"xyz"[:dimension], *SIZES[shape], *turned):
             values = columns[name]
             other = ", or give --radius" if name == "radius" else ""
-            message = f"a {shape} needs {name}, which is empty or NaN. Fill it in{other}."
+            message = f"this {shape} needs {name}, which is empty or NaN. Fill it in{other}."
             table.refuse(rows & np.isnan(values), message)
             table.refuse(rows & np.isinf(values), f"{name} is {{}}. Give a finite number.", values)
             if name in SIZES[shape]:
