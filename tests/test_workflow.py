@@ -12,6 +12,7 @@ from support import DATA, ROOT, snakemake, sweep
 
 from mesocrowd import compute_rates, read_layout, read_rates, read_table
 
+pytestmark = pytest.mark.slow
 FIGURE = "out/figures/sweep_s.png"
 FLOW = ("Snakefile", "config", "envs", "profiles", "scripts", "workflow")
 
