@@ -14,6 +14,12 @@ IN_CONDA = any(
 # Each rule runs the script of its name, in scripts/, through this line.
 RUN = FLOW.command(IN_CONDA)
 
+# With a limit on jobs a second, Snakemake keeps one timer ticking for every job that has ended,
+# which comes to fill a core. Its default limit is never reached here, so that one is lifted.
+LIMIT = getattr(workflow.scheduling_settings, "max_jobs_per_timespan", None)
+if LIMIT and (LIMIT.max_jobs, LIMIT.timespan) == (100, 1):
+    workflow.scheduling_settings.max_jobs_per_timespan = None
+
 NUMBER = r"[0-9.e+-]+"
 
 

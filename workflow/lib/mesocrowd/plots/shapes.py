@@ -40,6 +40,8 @@ def crowders(ax: Any, layout: Layout, r: float = 0.0, **options: Any) -> None:
 
 
 def frame(ax: Any, limits: Any, unit: str = "/h") -> None:
+    if ax.images:  # a periodic map ends half a voxel before its upper walls
+        limits = np.minimum(limits[:4], np.repeat(ax.images[0].get_extent()[1::2], 2))
     ax.set(
         xlim=limits[:2], ylim=limits[2:4], aspect="equal", xlabel=f"$x{unit}$", ylabel=f"$y{unit}$"
     )
