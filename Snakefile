@@ -26,7 +26,7 @@ include: "workflow/rules/own.smk"
 
 
 onstart:
-    FLOW.begin(on_this_machine=workflow.local_exec)
+    begin()
 
 
 rule all:

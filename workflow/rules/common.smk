@@ -14,12 +14,6 @@ IN_CONDA = any(
 # Each rule runs the script of its name, in scripts/, through this line.
 RUN = FLOW.command(IN_CONDA)
 
-# With a limit on jobs a second, Snakemake keeps one timer ticking for every job that has ended,
-# which comes to fill a core. Its default limit is never reached here, so that one is lifted.
-LIMIT = getattr(workflow.scheduling_settings, "max_jobs_per_timespan", None)
-if LIMIT and (LIMIT.max_jobs, LIMIT.timespan) == (100, 1):
-    workflow.scheduling_settings.max_jobs_per_timespan = None
-
 NUMBER = r"[0-9.e+-]+"
 
 
@@ -78,3 +72,12 @@ def own_results():
         found.append(figure(f"rates_{name}"))
         found.append([f"{OUT}/exports/{name}.{to}" for to in recipe.get("export", [])])
     return [path for paths in found for path in paths]
+
+
+def begin():
+    FLOW.begin(on_this_machine=workflow.local_exec)
+    # Snakemake's limit on jobs a second keeps a timer ticking for every job that has ended, which
+    # comes to fill a core. Its default value is never reached here, so that one is lifted.
+    limit = getattr(workflow.scheduler, "job_rate_limiter", None)
+    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
+        workflow.scheduler.job_rate_limiter = None
