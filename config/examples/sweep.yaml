@@ -1,4 +1,4 @@
-# Discs, filaments and a mixture against φ and the tracer's size: 2,400 domains, about a minute.
+# Discs, filaments and a mixture against φ and the tracer's size: 2,400 domains.
 #     snakemake --cores all --configfile config/examples/sweep.yaml
 results: results/example
 

@@ -29,6 +29,12 @@ set-resources:
     mem_mb: attempt * 2000
   brownian_exits:
     runtime: attempt * 20
+  brownian_regimes:
+    mem_mb: attempt * 2000
+  recheck:
+    mem_mb: attempt * 2000
+  validate_case:
+    mem_mb: attempt * 6000
   simulate_model:
     mem_mb: attempt * 2000
     runtime: attempt * 120

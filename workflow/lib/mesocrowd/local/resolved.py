@@ -20,7 +20,7 @@ from mesocrowd.local.space import Space
 from mesocrowd.local.tiled import SHARED, TiledMesh
 
 MAX_CUT_CELLS = 8_000_000  # about 1.3 GB
-MAX_CAPSULES = 40_000
+MAX_CAPSULES = 10_000  # up to about 6 GB
 TIGHTER = 0.25  # of the local solver's tolerance, since this is the yardstick
 
 
