@@ -25,7 +25,7 @@ def draw_map(
     plane, z = shapes.middle_plane(table[table["part"] == 0])
     ratio = (plane["gamma"] / about["gamma0"]).mask(plane["status"].isin([*CLOSED, "absorbing"]))
     plane = plane[["x", "y", "status"]].assign(gamma_ratio=ratio)
-    top = max(1.0, np.nan_to_num(ratio.quantile(0.95)))
+    top = float(np.clip(np.nan_to_num(ratio.quantile(0.95)), 1, 1.25))
     image = shapes.voxel_map(ax, plane, "gamma_ratio", about["h"], vmin=0, vmax=top)
     extend = "max" if ratio.max() > top else "neither"
     ax.figure.colorbar(image, ax=ax, label=r"$\gamma/\gamma_0$", shrink=0.8, extend=extend)
