@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from hard_domains import hard_domain, reachable_arcs
 from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 from mesocrowd.errors import SolveError
 from mesocrowd.local.node import solve_node
@@ -45,8 +46,13 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--cores", type=int, default=2)
     args = parser.parse_args()
+    rows, seeds = [], range(args.first, args.first + args.domains)
     with multiprocessing.Pool(args.cores, threadpool_limits, (1,)) as pool:
-        table = pd.DataFrame(pool.map(judge, range(args.first, args.first + args.domains), 50))
+        for row in tqdm(pool.imap(judge, seeds, 50), total=args.domains, mininterval=10):
+            rows.append(row)
+            if row["failure"] or row["seconds"] > 5:
+                tqdm.write(str(row))
+    table = pd.DataFrame(rows)
     summary = table.groupby("kind").agg(
         domains=("seed", "size"),
         most_crowders=("crowders", "max"),
@@ -59,9 +65,6 @@ def main():
         worst_theta=("theta_error", "max"),
     )
     print(summary.to_string(float_format="%.4f"))
-    notable = table[(table.failure != "") | (table.seconds > 5)]
-    for row in notable.itertuples():
-        print(f"seed {row.seed} ({row.kind}, r = {row.r}): {row.seconds:.1f} s {row.failure}")
     sys.exit(int((table.failure != "").any()))
 
 

@@ -8,6 +8,7 @@ import time
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 from mesocrowd import solve_node
 from mesocrowd.geometry.placement import around_node
@@ -47,7 +48,8 @@ if __name__ == "__main__":
     parser.add_argument("--cores", type=int, default=2)
     args = parser.parse_args()
     with multiprocessing.Pool(args.cores, threadpool_limits, (1,)) as pool:
-        table = pd.DataFrame(pool.map(judge, range(args.domains), 5))
+        rows = pool.imap(judge, range(args.domains), 5)
+        table = pd.DataFrame(list(tqdm(rows, total=args.domains, mininterval=10)))
     print(table.seconds.describe().to_string(float_format="%.3f"))
     print(f"trapped {table.trapped.sum()}, not converged {(~table.converged).sum()}")
     print(
