@@ -11,7 +11,7 @@ from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.partition import SOLIDS, Partition, tiling
 from mesocrowd.geometry.percolation import Pieces
 from mesocrowd.geometry.voxels import Crowders
-from mesocrowd.local import cut_cells
+from mesocrowd.local import cut_cells, stencil
 from mesocrowd.local.adapt import Solution, adapt
 from mesocrowd.local.attempts import with_retries
 from mesocrowd.local.cut_cells import CutCells, layers
@@ -172,7 +172,7 @@ def _cell_in_space(
         tensor = np.diag([flow.sum() * cells.widths[a][0] for a, flow in enumerate(flows)])
         del flows
         for axis, load in enumerate(loads):
-            change = cut_cells.solve(conductances, np.zeros_like(load), load, 1e-5)
+            change = stencil.solve(conductances, np.zeros_like(load), load, 1e-5)
             tensor[axis] -= [np.vdot(change, other) for other in loads]
         projector = _projector(pieces, box.size)
         volumes = pieces.volumes.sum(), pieces.volumes[endless[:-1]].sum()

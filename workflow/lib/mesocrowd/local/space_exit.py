@@ -11,12 +11,13 @@ from functools import lru_cache
 import numpy as np
 
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.local import cut_cells
+from mesocrowd.local import cut_cells, stencil
 from mesocrowd.local.cut_cells import CutCells, along, layers
 from mesocrowd.local.result import Accuracy, Exit
 
 LEVELS = (8, 12, 18, 27, 40, 60, 90)  # cells per h; the last needs about 1.2 GB
-PER_GRAIN = 2.5  # cells per crowder radius on the first grid
+PER_GRAIN = 1.7  # cells per crowder radius on the first grid
+SAFETY = 1.5  # narrow throats converge unevenly, so a step between grids may understate the error
 
 
 def solve_exit(
@@ -42,7 +43,7 @@ def solve_exit(
             continue
         values, error = fine, np.full(len(fine), np.inf)
         if coarse is not None:
-            error = abs(fine - coarse)
+            error = SAFETY * abs(fine - coarse)
             values = fine + (fine - coarse) / ((n / before) ** 2 - 1)
             values = values if values[0] > fine[0] / 2 else fine
         result = Exit.of(values[0], values[1:7], values[7], min(error[0] / fine[0], 1.0))
@@ -78,9 +79,12 @@ def on_grid(
 
     groups = cut_cells.components(conductances, (cells.volumes > 0) & ball.inside)
     source = _source(ball.centres, start * n, n, groups)
-    if not source.any() or not leak[groups == groups.flat[source.argmax()]].any():
+    reached = groups == groups.flat[source.argmax()]
+    if not source.any() or not leak[reached].any():
         return None
-    green = cut_cells.solve(conductances, leak, source, 1e-6)
+    for values in (leak, *conductances):
+        values *= reached
+    green = stencil.solve(conductances, leak, source, 1e-5)
     theta = (outflow * green.ravel()[ball.cells]) @ ball.shares
     return np.array([np.vdot(green, cells.volumes), *theta, np.vdot(green, absorption)])
 
