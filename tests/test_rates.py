@@ -12,6 +12,7 @@ from mesocrowd import InputError, compute_rates, effective_diffusivity, solve_no
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.medium import Medium
+from mesocrowd.geometry.placement import draw
 from mesocrowd.lattice.rates import walk_of
 from mesocrowd.lattice.transport import equilibrium, long_time_diffusivity, mean_times
 from mesocrowd.local import resolved
@@ -125,6 +126,16 @@ def test_reference_media(case):
     assert np.average(times[middle], weights=parts.pieces.volumes[middle]) == pytest.approx(
         case.resolved, rel=0.003
     )
+
+
+@pytest.mark.parametrize(("phi", "seed", "tolerance"), [(0.3, 0, 0.03), (0.4, 2, 0.05)])
+def test_the_conservative_diffusivity_holds_up_to_percolation(phi, seed, tolerance):
+    box = [0, 10, 0, 10]
+    layout = draw({"shape": "disc", "R": 0.2, "phi": phi, "seed": seed}, box, periodic=True).layout
+    truth = effective_diffusivity(layout, box, 0.08)
+    mobile = np.trace(truth.tensor) * truth.accessible_fraction / truth.connected_fraction
+    walk = walk_of(compute_rates(layout, box, 1, 0.08, boundary="periodic", scheme="conservative"))
+    assert np.trace(long_time_diffusivity(walk)) == pytest.approx(mobile, rel=tolerance)
 
 
 @pytest.mark.parametrize(

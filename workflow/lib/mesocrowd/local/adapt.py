@@ -68,6 +68,8 @@ def _blindness(mesh: Mesh) -> np.ndarray:
     """
     lengths, shortest = mesh.side_lengths, np.full(mesh.vertex_count, np.inf)
     np.minimum.at(shortest, mesh.cells.ravel(), np.minimum(lengths, lengths[:, [2, 0, 1]]).ravel())
+    if not shortest.all():
+        raise SolveError("a side of the mesh has no length")
     ratio = lengths.max(axis=1) / shortest[mesh.cells].min(axis=1)
     return np.maximum(1, np.log(ratio / 4) / np.log(9 / 4))
 

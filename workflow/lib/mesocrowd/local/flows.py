@@ -20,7 +20,7 @@ from mesocrowd.local.result import Accuracy
 from mesocrowd.local.space import Space
 from mesocrowd.local.tiled import SHARED, TiledMesh
 
-EPSILON = 3e-4  # small, since it bends the flow beyond √(D/ε), and D may be 0.02
+EPSILON = 0.01  # more straightens the flow and raises D; less starves the side branches
 ENERGY_SLACK = 2.0  # times the tolerance on exit times
 
 
