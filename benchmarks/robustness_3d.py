@@ -20,7 +20,7 @@ SHAPES = (
     {"form": "sphere", "spread": 0.2},
     [{"form": "sphere", "share": 4}, {"form": "filament", "scale": 3}],
 )
-CHECK_EVERY, WALKERS = 50, 150_000
+CHECK_EVERY, WALKERS = 100, 150_000
 
 
 def judge(seed):

@@ -3,6 +3,7 @@
 import multiprocessing
 import resource
 
+import numba
 import numpy as np
 import versus_spatialpy
 from timing import timed
@@ -42,13 +43,34 @@ def domain(radius):
 
 
 def events(side, scale):
-    speed = versus_spatialpy.ours(side, 3.0 / scale, scale)
-    return f"SSA, {side**3} voxels, {10_000 * scale} molecules: {1e9 / speed:.1f} ns an event"
+    """Beside bare random reads of as much memory as the SSA's tables take, which show the caches."""
+    speed = versus_spatialpy.ours(side, 5.0 / scale, scale)
+    memory = np.ones(side**3 * 50)
+    places = np.random.default_rng(0).integers(len(memory), size=2_000_000)
+    read = timed(lambda: _read(memory, places))[0] / len(places)
+    return (
+        f"SSA, {side**3} voxels, {10_000 * scale} molecules: {1e9 / speed:.1f} ns an event, "
+        f"{1e9 * read:.1f} ns a random read"
+    )
+
+
+@numba.njit
+def _read(memory, places):
+    total = 0.0
+    for place in places:
+        total += memory[place]
+    return total
 
 
 def run():
     tasks = [(domain, radius) for radius in (0.1, 0.0316, 0.01)]
-    tasks += [(events, 10, 1), (events, 22, 1), (events, 47, 1), (events, 47, 100)]
+    tasks += [
+        (events, 10, 1),
+        (events, 22, 1),
+        (events, 47, 1),
+        (events, 22, 10),
+        (events, 47, 100),
+    ]
     tasks += [(lattice, 32), (lattice, 32, "conservative"), (lattice, 100)]
     for task in tasks:
         with multiprocessing.get_context("spawn").Pool(1) as pool:

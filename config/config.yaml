@@ -99,7 +99,7 @@ moving:
   seeds: 1000
   tau: [0.03, 0.3, 3]
   stop: 30
-  trajectories: 200
+  trajectories: 3000
 
 cytoplasm:
   seeds: 100

@@ -48,6 +48,14 @@ def test_birth_and_death_give_a_poisson_law():
     assert follows(found, stats.poisson.pmf(np.arange(30), 4 * (1 - np.exp(-2))))
 
 
+def test_growth_beyond_the_lists_room_gives_yules_law():
+    spec = model("A", [("A -> 2 A", 1)], {"A": 1}, times=[1, 7], trajectories=1500)
+    early, late = amounts(run_model(spec), "A").T
+    assert follows(early, stats.geom.pmf(np.arange(40), np.exp(-1)))
+    assert late.max() > 4000
+    assert stats.kstest(late * np.exp(-7), "expon").pvalue > 1e-3
+
+
 @pytest.mark.parametrize("gamma0", [0, 30])
 def test_dimerisation_has_its_factor(gamma0):
     species = {name: {"radius": 0, "gamma0": gamma0} for name in "AB"}

@@ -11,6 +11,7 @@ from mesocrowd import compute_rates, solve_node
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.lattice.rates import walk_of
 from mesocrowd.lattice.transport import mean_times
+from mesocrowd.simulate.alias import alias_tables
 from mesocrowd.simulate.binding import slow_voxel
 from mesocrowd.simulate.brownian import first_exits
 from mesocrowd.simulate.master import evolve
@@ -48,6 +49,21 @@ def test_the_master_equation_keeps_its_tolerance(walk, tolerance):
     for time, p in zip(times, evolve(walk.matrix(), start, times, tolerance), strict=True):
         assert abs(p - linalg.expm(walk.matrix().toarray() * time) @ start).sum() <= tolerance
         assert p.min() >= 0
+
+
+def test_alias_tables_hold_their_weights():
+    rng = np.random.default_rng(0)
+    rows, outcomes = rng.integers(40, size=200), rng.integers(-5, 5, 200)
+    weights = rng.random(200) ** 20 * (rng.random(200) < 0.8)
+    slots = alias_tables(41, rows, outcomes, weights)
+    below = (slots["threshold"] - np.arange(slots.shape[1])).clip(0, 1)
+    found, expected = np.zeros((2, 41, 50))
+    np.add.at(expected, (rows, outcomes), weights)
+    idle = np.flatnonzero(~expected.any(axis=1))
+    expected[idle, idle] = 1
+    np.add.at(found, (np.c_[:41], slots["below"]), below)
+    np.add.at(found, (np.c_[:41], slots["above"]), 1 - below)
+    assert found / slots.shape[1] == pytest.approx(expected / expected.sum(1)[:, None], abs=1e-14)
 
 
 def test_passage_times_follow_the_master_equation(walk):

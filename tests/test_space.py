@@ -10,6 +10,7 @@ from mesocrowd.geometry.population import Population
 from mesocrowd.geometry.voxels import VoxelMask
 from mesocrowd.lattice.rates import walk_of
 from mesocrowd.lattice.transport import equilibrium, long_time_diffusivity, mean_times
+from mesocrowd.local import stencil
 from mesocrowd.simulate.brownian import first_exits
 
 
@@ -33,6 +34,28 @@ def test_brownian_dynamics_confirms_dense_domains(shape, size, phi):
     assert found.lambda_ii < 5.6
     assert within_errors(walked.times, 1 / found.lambda_ii, 3, bias=0.003)
     assert within_errors(np.eye(6)[walked.directions], thetas(found), 3.5, bias=0.005)
+
+
+@pytest.mark.parametrize("shape", [(9, 8, 7), (1, 2, 12), (5, 6, 1)])
+def test_multigrid_agrees_with_a_dense_solve(shape):
+    rng = np.random.default_rng(0)
+    conductances = rng.random((3, *shape)) ** 4 * (rng.random((3, *shape)) < 0.6)
+    leak, source = 1e-3 * rng.random(shape), rng.normal(size=shape)
+    cells, matrix = np.arange(leak.size).reshape(shape), np.diag(leak.ravel())
+    for axis, conductance in enumerate(conductances):
+        drops = np.eye(leak.size) - np.eye(leak.size)[np.roll(cells, -1, axis).ravel()]
+        matrix += drops.T * conductance.ravel() @ drops
+    found = stencil.solve(conductances, leak, source, 1e-11)
+    assert found.ravel() == pytest.approx(np.linalg.solve(matrix, source.ravel()), rel=1e-5)
+
+
+def test_small_dense_spheres_converge():
+    layout = around_node(
+        Population.of("sphere", 0.1), 0.35, 1, 0.03, np.random.default_rng(1)
+    ).layout
+    found = solve_node(layout, 1, 0.03)
+    assert found.converged
+    assert found.lambda_ii == pytest.approx(3.162, rel=0.01)  # by 40,000 walkers, ± 0.4 %
 
 
 def test_a_closed_cage_traps_and_a_closed_side_has_no_theta():

@@ -1,7 +1,7 @@
 """The one way that kernels are compiled.
 
 numba's disk cache notices edits to a kernel's own file only. A kernel therefore never calls a
-kernel in another file: Python passes arrays between them. The exceptions are the two functions
+kernel in another file: Python passes arrays between them. The exceptions are the functions
 below, which are fixed by definition.
 """
 
@@ -10,6 +10,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,6 +25,23 @@ def kernel(function: Function) -> Function:
     # Fused multiply-adds are allowed; reordering and assuming finite values are not.
     compiler = numba.njit(cache=True, error_model="numpy", fastmath={"contract"})
     return cast(Function, compiler(function))
+
+
+@intrinsic
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]  # to read; keep; data
+        kind = ir.FunctionType(ir.VoidType(), [address.type] + [cgutils.int32_t] * 3)
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(hint, [address, *flags])
+
+    return numba.void(array, numba.int64), emit
+
+
+# prefetch(array, flat index) asks the processor to load an element soon. It changes no result.
+prefetch = cast(Callable[[np.ndarray, Any], None], _prefetch)
 
 
 @kernel
