@@ -43,7 +43,7 @@ def domain(radius):
 
 
 def events(side, scale):
-    """Beside bare random reads of as much memory as the SSA's tables take, which show the caches."""
+    """Beside bare random reads of as much memory as the SSA's tables take."""
     speed = versus_spatialpy.ours(side, 5.0 / scale, scale)
     memory = np.ones(side**3 * 50)
     places = np.random.default_rng(0).integers(len(memory), size=2_000_000)

@@ -51,7 +51,7 @@ class _Level:
         diagonal, self.spans, coarse = _prepare(cx, cy, cz, leak)
         self.stencil = cx, cy, cz, diagonal, self.spans
         self.guess, self.result = np.zeros_like(leak), np.zeros_like(leak)
-        self.below = _Level(coarse[:3], coarse[3]) if max(leak.shape) > 3 else None
+        self.below = _Level(list(coarse[:3]), coarse[3]) if max(leak.shape) > 3 else None
         self.passed_down = np.zeros(coarse.shape[1:])
 
     def cycle(self, source: np.ndarray) -> float:

@@ -31,7 +31,9 @@ SPARE = 32  # one part in so many
 TOLERATED = 0.003  # rings in vain, for each ring of the voxel's molecules
 
 
-def molecules(counts: np.ndarray, caps: np.ndarray, channels: np.ndarray) -> tuple[np.ndarray, ...]:
+def molecules(
+    counts: np.ndarray, caps: np.ndarray, channels: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """What `advance` changes: the rows' state, the lists end to end, their sizes, and the tree.
 
     numpy makes them because it asks for large pages, which halves the cost of a random look-up.

@@ -8,7 +8,7 @@ take turns, so that the processor overlaps their look-ups.
 import numpy as np
 
 from mesocrowd.errors import InputError
-from mesocrowd.jit import int64, kernel, uniform
+from mesocrowd.jit import kernel, uniform
 from mesocrowd.lattice.transport import mean_times
 from mesocrowd.lattice.walk import Walk
 from mesocrowd.simulate.alias import alias_tables

@@ -57,9 +57,9 @@ class Stochastic:
                     "reactions that make them, or use the solver 'ode'."
                 )
             clock = now, float(duration), rng.integers(2**64, dtype=np.uint64), rng
-            state, *lists = events.molecules(counts, self._caps, self._channels)
-            now, happened = events.advance(state, *lists, self._caps, *tables, *clock)
-            counts = state[:-2, events.COUNT].reshape(counts.shape).astype(np.int64)
+            held = events.molecules(counts, self._caps, self._channels)
+            now, happened = events.advance(*held, self._caps, *tables, *clock)
+            counts = held[0][:-2, events.COUNT].reshape(counts.shape).astype(np.int64)
             self.events += happened
         return counts
 
