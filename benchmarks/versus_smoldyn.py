@@ -62,15 +62,17 @@ def run():
         return peer(layout, case.r, step, count, 20)
 
     ours(0.1, 1)
-    for name, mean, step in (("ours, step", ours, 0.16), ("Smoldyn, dt", theirs, 2e-3)):
+    # Both ladders halve the time step, which is the square of our step in length.
+    ladders = ("ours, step", ours, 0.08, 2**0.5), ("Smoldyn, dt", theirs, 1e-3, 2)
+    for name, mean, step, ratio in ladders:
         for _ in range(6):
             seconds, value = timed(partial(mean, step, 10 * WALKERS), 1)
             print(
-                f"  {name} {step:g}: bias {value / exact - 1:+.2%}, {seconds / 10:.3f} s",
+                f"  {name} {step:.3g}: bias {value / exact - 1:+.2%}, {seconds / 10:.3f} s",
                 flush=True,
             )
             if abs(value / exact - 1) <= TARGET / 2:
                 break
-            step /= 2
+            step /= ratio
         best.append(seconds / 10)
     print(f"at a bias under 0.5 %, Smoldyn takes {best[1] / best[0]:.1f}× our time")
