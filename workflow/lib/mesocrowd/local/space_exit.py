@@ -17,7 +17,7 @@ from mesocrowd.local.result import Accuracy, Exit
 
 LEVELS = (8, 12, 18, 27, 40, 60, 90)  # cells per h; the last needs about 1.2 GB
 PER_GRAIN = 1.7  # cells per crowder radius on the first grid
-SAFETY = 1.5  # narrow throats converge unevenly, so a step between grids may understate the error
+SAFETY = 2.0  # narrow throats converge unevenly, so a step between grids may understate the error
 
 
 def solve_exit(
