@@ -9,7 +9,7 @@ from support import random_medium, within_errors
 from mesocrowd import InputError, compute_rates, run_model
 from mesocrowd.lattice.rates import walk_of
 from mesocrowd.simulate.master import evolve
-from mesocrowd.tables import write_table
+from mesocrowd.tables import read_table, write_table
 
 ONE_VOXEL = {"box": [0, 2, 0, 2], "h": 2, "boundary": "periodic"}
 CROWDED = {"box": [0, 4, 0, 4], "h": 1, "crowders": {"shape": "disc", "R": 0.2, "phi": 0.3}}
@@ -206,6 +206,15 @@ def test_the_two_limits_of_moving_crowders(tau, times, expected, ensemble):
     maps = run_model(spec | {"moving": {"ensemble": ensemble, "tau": tau}}).maps
     msd = (maps.amount * (maps.x**2 + maps.y**2)).groupby(maps.time).sum() / 30_000
     assert np.diff(msd) / np.diff(times) == pytest.approx(expected, rel=0.04)
+
+
+def test_a_lopsided_ensemble_carries_no_net_drift(ensemble):
+    table = read_table(ensemble).assign(theta_xp=0.45, theta_xm=0.05)
+    write_table(ensemble, "samples", table)
+    spec = model("A", geometry={"box": [-15, 15] * 2, "h": 1}, times=[2])
+    spec["initial"] = [{"species": "A", "count": 5000, "at": [0, 0]}]
+    maps = run_model(spec | {"moving": {"ensemble": ensemble, "tau": 0.01}}).maps
+    assert abs(np.average(maps.x, weights=maps.amount)) < 0.2  # 3.2 without mirror images
 
 
 def test_the_ssa_stays_exact_across_redraws(ensemble):

@@ -37,10 +37,12 @@ class Ensemble:
         if samples["dimension"].iloc[0] != grid.dimension:
             raise InputError(f"moving: the ensemble is not {grid.dimension}D, as the box is.")
         samples = samples.sort_values("seed")
-        self.grid, self.lambda_ii = grid, samples["lambda_ii"].to_numpy()
-        self.theta = samples[
-            [f"theta_{way}" for way in DIRECTIONS[: 2 * grid.dimension]]
-        ].to_numpy()
+        ways = np.arange(2 * grid.dimension)
+        theta = samples[[f"theta_{DIRECTIONS[way]}" for way in ways]].to_numpy()
+        # Each sample also stands for its mirror image. Else a finite ensemble has a net drift,
+        # which outgrows diffusion.
+        self.grid, self.lambda_ii = grid, np.tile(samples["lambda_ii"].to_numpy(), 2)
+        self.theta = np.concatenate([theta, theta[:, ways ^ 1]])
 
     def walk(self, draws: np.ndarray) -> Walk:
         """From one number in [0, 1) a node. Equal numbers give all species the same seed."""
