@@ -115,6 +115,27 @@ def _offset(at: Vector, centres: np.ndarray, j: int, window: np.ndarray) -> Vect
 
 
 @kernel
+def _shade(shaded: np.ndarray, size: np.ndarray, at: Vector, radius: float) -> None:
+    """Mark the voxels of a periodic grid that lie wholly within `radius` of a point."""
+    radius -= 0.501 * np.sqrt(size[0] ** 2 + size[1] ** 2 + size[2] ** 2)
+    nx, ny, nz = shaded.shape
+    for c in _span(at[2], radius, size[2]):
+        left = radius**2 - ((c + 0.5) * size[2] - at[2]) ** 2
+        for a in _span(at[0], np.sqrt(max(left, 0)), size[0]):
+            rest, i, k = left - ((a + 0.5) * size[0] - at[0]) ** 2, a % nx, c % nz
+            for b in _span(at[1], np.sqrt(max(rest, 0)), size[1]):
+                shaded[i, b if 0 <= b < ny else b % ny, k] = True
+
+
+@kernel
+def _span(x: float, reach: float, size: float) -> range:
+    """The voxels of an axis whose centres lie within `reach` of x. A flat axis has one."""
+    if size == 0:
+        return range(int(reach > 0))
+    return range(int(np.floor((x - reach) / size + 0.5)), int(np.ceil((x + reach) / size - 0.5)))
+
+
+@kernel
 def add_in_sequence(
     bodies: np.ndarray,
     window: np.ndarray,
@@ -125,9 +146,14 @@ def add_in_sequence(
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Centres and axes of the bodies placed before one failed `patience` times in a row."""
-    n, side = len(bodies), 1e-300
+    n, side, cores = len(bodies), 1e-300, np.empty(len(bodies))
     for i in range(n):
         side = max(side, 2 * (bodies[i, 1] + bodies[i, 2]))
+        cores[i] = bodies[i, 2] if bodies[i, 0] == CAPSULE else min(bodies[i, 1], bodies[i, 2])
+    # Near jamming most tries fall deep in some body's shade, which one look-up shows.
+    least = cores.min() if n else 1.0
+    voxels = _cells(window, max(least / 2, 1e-300), min(16 * n, 10_000_000))
+    shaded, size = np.zeros((voxels[0], voxels[1], voxels[2]), np.bool_), window / voxels
     cells = _cells(window, side, n)
     latest, earlier = np.full(cells[0] * cells[1] * cells[2], -1), np.empty(n, np.int64)
     centres, axes, around = np.empty((n, 3)), np.empty((n, 3)), np.empty(27, np.int64)
@@ -139,6 +165,11 @@ def add_in_sequence(
             if body[1] > 0:
                 angle, z = 2 * np.pi * rng.random(), 2 * rng.random() - 1 if depth > 0 else 0.0
                 u = (np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle), z)
+            layer = int(depth / window[2] * voxels[2]) if depth > 0 else 0
+            if shaded[
+                int(at[0] / window[0] * voxels[0]), int(at[1] / window[1] * voxels[1]), layer
+            ]:
+                continue
             blocked = False
             for k in range(_around(at, window, cells, around)):
                 j = latest[around[k]]
@@ -157,6 +188,8 @@ def add_in_sequence(
         for axis in range(3):
             centres[i, axis], axes[i, axis] = at[axis], u[axis]
         earlier[i], latest[around[0]] = latest[around[0]], i
+        if exclusive:
+            _shade(shaded, size, at, cores[i] + least)
     return centres, axes
 
 

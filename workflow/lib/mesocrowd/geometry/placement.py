@@ -12,7 +12,7 @@ from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import AXES, Layout
 from mesocrowd.geometry.population import Population
 
-PATIENCE = 200_000  # failed tries in a row that count as jamming
+PATIENCE = 1_000_000  # failed tries in a row that count as jamming
 SWEEPS = 200
 MAX_CROWDERS = 20_000_000
 # Widths of the window round a lone node, in h: it holds over ten local domains.

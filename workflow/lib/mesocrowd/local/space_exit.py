@@ -84,7 +84,7 @@ def on_grid(
         return None
     for values in (leak, *conductances):
         values *= reached
-    green = stencil.solve(conductances, leak, source, 1e-5)
+    green = stencil.solve(conductances, leak, source, 3e-5)
     theta = (outflow * green.ravel()[ball.cells]) @ ball.shares
     return np.array([np.vdot(green, cells.volumes), *theta, np.vdot(green, absorption)])
 
