@@ -17,7 +17,9 @@ from mesocrowd.local.result import Accuracy, Exit
 
 LEVELS = (8, 12, 18, 27, 40, 60, 90)  # cells per h; the last needs about 1.2 GB
 PER_GRAIN = 1.7  # cells per crowder radius on the first grid
-SAFETY = 2.0  # narrow throats converge unevenly, so a step between grids may understate the error
+# Narrow throats converge unevenly, above all on coarse grids, where errors of both signs cancel. On
+# n cells per h the error is therefore put at 1 + UNEVEN/n times the step from the grid before.
+UNEVEN = 27
 
 
 def solve_exit(
@@ -43,7 +45,7 @@ def solve_exit(
             continue
         values, error = fine, np.full(len(fine), np.inf)
         if coarse is not None:
-            error = SAFETY * abs(fine - coarse)
+            error = (1 + UNEVEN / n) * abs(fine - coarse)
             values = fine + (fine - coarse) / ((n / before) ** 2 - 1)
             values = values if values[0] > fine[0] / 2 else fine
         result = Exit.of(values[0], values[1:7], values[7], min(error[0] / fine[0], 1.0))
