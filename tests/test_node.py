@@ -11,7 +11,7 @@ from scipy.sparse.linalg import spsolve
 from skfem.models import laplace, unit_load
 from support import cases, one, reference, thetas
 
-from mesocrowd import InputError, make_layout, solve_node
+from mesocrowd import InputError, SolveError, make_layout, solve_node
 from mesocrowd.geometry.free_space import Region
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.local import plane_exit
@@ -119,6 +119,25 @@ def test_assembly_and_solver_equal_plain_scikit_fem():
     )
     theirs[inner] = spsolve(sparse.csc_array(matrix), vector)
     assert ours[: len(points)] == pytest.approx(theirs[: len(points)], abs=1e-13)
+
+
+@pytest.mark.parametrize(("order", "columns"), [(2, 1), (3, 6), (3, 11)])
+def test_the_frontal_solver_equals_superlu(order, columns):
+    rng, layout = np.random.default_rng(0), reference("local-2d", "discs-R0.1-phi0.2-r0.1.csv")
+    capsules = np.pad(layout.capsules, ((0, 0), (0, 1)))
+    region = plane_exit.free_region(capsules, np.full(4, np.nan), np.zeros(2))
+    mesh = mesh_region(subdivide(region, np.arange(9) < 4, 0.8, 0.02), OPTIONS)
+    space = Space(Discretisation(mesh), order)
+    free, given = rng.random(space.size) < 0.8, rng.normal(size=(space.size, columns))
+    places = np.broadcast_arrays(space.dofs[:, :, None], space.dofs[:, None])
+    matrix = sparse.csr_array((space.matrices.ravel(), [a.ravel() for a in places]))
+    load = given[free] - matrix[free][:, ~free] @ given[~free]
+    found = space.solve(free, given.copy())
+    assert found[free].ravel() == pytest.approx(spsolve(matrix[free][:, free], load).ravel())
+    assert (found[~free] == given[~free]).all()
+    space.matrices *= -1
+    with pytest.raises(SolveError, match="singular"):
+        space.solve(free, given)
 
 
 @pytest.mark.parametrize("count", [3, 4, 6, 11])

@@ -9,6 +9,7 @@ from skfem.quadrature import get_quadrature_line, get_quadrature_tri
 from mesocrowd.errors import SolveError
 from mesocrowd.local import curved, frontal
 from mesocrowd.local.mesh import NEXT, REFERENCE, Mesh
+from mesocrowd.local.ordering import minimum_degree
 
 POINTS, WEIGHTS = (np.ascontiguousarray(part.T) for part in get_quadrature_tri(6))
 LINE_POINTS, LINE_WEIGHTS = (part.ravel() for part in get_quadrature_line(7))
@@ -60,7 +61,8 @@ class Discretisation:
         self.mesh = mesh
         self.maps = mesh.maps(POINTS)
         self.tensor, self.volume = curved.metric(self.maps, WEIGHTS)
-        self.vertex_steps = frontal.minimum_degree(mesh.cells, mesh.vertex_count)[mesh.cells]
+        steps, self.parents = minimum_degree(mesh.cells, mesh.vertex_count)
+        self.vertex_steps = steps[mesh.cells]
 
 
 class Space:
@@ -156,6 +158,7 @@ class Space:
 
     def solve(self, free: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Solve in place: free rows of `values` hold right-hand sides, the rest Dirichlet data."""
-        if not frontal.solve(self.matrices, self.dofs, self._steps, free, values):
+        order = self._steps, self.shared.parents
+        if not frontal.solve(self.matrices, self.dofs, *order, free, values):
             raise SolveError("the stiffness matrix is singular")
         return values
