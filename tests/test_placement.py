@@ -5,6 +5,7 @@ from scipy.spatial import cKDTree
 from support import random_medium
 
 from mesocrowd import InputError, solve_node
+from mesocrowd.geometry import packing
 from mesocrowd.geometry.placement import around_node, draw
 from mesocrowd.geometry.population import Population
 
@@ -51,6 +52,27 @@ def test_filaments_and_spheres_do_not_overlap():
     for k, capsule in enumerate(layout.capsules[:60]):
         spine = np.linspace(capsule[:3], capsule[3:6], 40)
         assert layout.select(np.arange(len(layout)) != k).clearance(spine, 1).min() > capsule[6]
+
+
+@pytest.mark.parametrize(
+    ("body", "count", "depth"),
+    [
+        ((packing.CAPSULE, 0, 0.1), 62, 0),
+        ((packing.RECTANGLE, 0.2, 0.01), 140, 0),
+        ((packing.ELLIPSE, 0.2, 0.05), 55, 0),
+        ((packing.CAPSULE, 0.3, 0.06), 190, 2),
+    ],
+)
+def test_the_shade_rejects_only_what_the_exact_test_would(body, count, depth, monkeypatch):
+    def place(kernel):
+        grid = np.array([2.0, 2.0, depth]), np.full(3, 2.0)
+        bodies = np.tile(body, (count, 1))
+        return np.hstack(kernel(bodies, *grid, 0.01, True, 10**5, np.random.default_rng(0)))
+
+    quick = place(packing.add_in_sequence)
+    monkeypatch.setattr(packing, "CROWDED", -1)
+    assert len(quick) == count
+    assert quick == pytest.approx(place(packing.add_in_sequence.py_func), abs=1e-12)
 
 
 @pytest.mark.parametrize(("shape", "phi"), [("disc", 0.56), ("sphere", 0.4), ("rectangle", 0.7)])

@@ -11,6 +11,8 @@ from mesocrowd.jit import kernel
 
 CAPSULE, RECTANGLE, ELLIPSE = 0, 1, 2
 DIRECTIONS = 96
+MAX_BEADS = 20
+CROWDED = 30  # failed tries of one body, after which marking the shade pays
 Vector = tuple[float, float, float]
 
 
@@ -128,6 +130,19 @@ def _shade(shaded: np.ndarray, size: np.ndarray, at: Vector, radius: float) -> N
 
 
 @kernel
+def _bead(at: Vector, u: Vector, radius: float, k: int) -> Vector:
+    """The centre of ball k of a string, counting outwards on alternate sides."""
+    along = radius * (k + 1 if k % 2 else -k)
+    return at[0] + along * u[0], at[1] + along * u[1], at[2] + along * u[2]
+
+
+@kernel
+def _voxel(x: float, count: int) -> int:
+    k = int(np.floor(x))
+    return k if 0 <= k < count else k % count
+
+
+@kernel
 def _span(x: float, reach: float, size: float) -> range:
     """The voxels of an axis whose centres lie within `reach` of x. A flat axis has one."""
     if size == 0:
@@ -146,31 +161,46 @@ def add_in_sequence(
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Centres and axes of the bodies placed before one failed `patience` times in a row."""
-    n, side, cores = len(bodies), 1e-300, np.empty(len(bodies))
+    n, side, balls = len(bodies), 1e-300, 0
+    # A body holds a string of touching balls: one at its centre, and `beads` on either side.
+    cores, beads = np.empty(n), np.zeros(n, np.int64)
     for i in range(n):
-        side = max(side, 2 * (bodies[i, 1] + bodies[i, 2]))
-        cores[i] = bodies[i, 2] if bodies[i, 0] == CAPSULE else min(bodies[i, 1], bodies[i, 2])
-    # Near jamming most tries fall deep in some body's shade, which one look-up shows.
-    least = cores.min() if n else 1.0
-    voxels = _cells(window, max(least / 2, 1e-300), min(16 * n, 10_000_000))
+        form, a, b = bodies[i, 0], bodies[i, 1], bodies[i, 2]
+        side, cores[i] = max(side, 2 * (a + b)), b if form == CAPSULE else min(a, b)
+        if form != ELLIPSE and a > b > 0:
+            beads[i] = min((a - b) / (2 * b), MAX_BEADS)
+        balls += 1 + beads[i] // 2
+    # Near jamming most tries put a ball deep in another's shade, which a look-up shows.
+    least, marked = cores.min() if n else 1.0, 0
+    voxels = _cells(window, max(least / 2, 1e-300), min(16 * balls, 10_000_000))
     shaded, size = np.zeros((voxels[0], voxels[1], voxels[2]), np.bool_), window / voxels
+    scale = (1 / size[0], 1 / size[1], 1 / size[2] if size[2] > 0 else 0.0)
     cells = _cells(window, side, n)
     latest, earlier = np.full(cells[0] * cells[1] * cells[2], -1), np.empty(n, np.int64)
     centres, axes, around = np.empty((n, 3)), np.empty((n, 3)), np.empty(27, np.int64)
     for i in range(n):
         body = (bodies[i, 0], bodies[i, 1], bodies[i, 2])
-        for _ in range(patience):
+        for tries in range(patience):
+            while exclusive and tries == CROWDED and marked < i:
+                at = (centres[marked, 0], centres[marked, 1], centres[marked, 2])
+                u = (axes[marked, 0], axes[marked, 1], axes[marked, 2])
+                for k in range(2 * beads[marked] + 1):
+                    _shade(shaded, size, _bead(at, u, cores[marked], k), cores[marked] + least)
+                marked += 1
             depth, u = rng.random() * window[2] if window[2] > 0 else 0.0, (1.0, 0.0, 0.0)
             at = (rng.random() * window[0], rng.random() * window[1], depth)
             if body[1] > 0:
                 angle, z = 2 * np.pi * rng.random(), 2 * rng.random() - 1 if depth > 0 else 0.0
                 u = (np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle), z)
-            layer = int(depth / window[2] * voxels[2]) if depth > 0 else 0
-            if shaded[
-                int(at[0] / window[0] * voxels[0]), int(at[1] / window[1] * voxels[1]), layer
-            ]:
-                continue
             blocked = False
+            for k in range(2 * beads[i] + 1 if marked else 0):
+                x, y, z = _bead(at, u, cores[i], k)
+                row, column = _voxel(x * scale[0], voxels[0]), _voxel(y * scale[1], voxels[1])
+                if shaded[row, column, _voxel(z * scale[2], voxels[2])]:
+                    blocked = True
+                    break
+            if blocked:
+                continue
             for k in range(_around(at, window, cells, around)):
                 j = latest[around[k]]
                 while j >= 0 and exclusive and not blocked:
@@ -188,8 +218,6 @@ def add_in_sequence(
         for axis in range(3):
             centres[i, axis], axes[i, axis] = at[axis], u[axis]
         earlier[i], latest[around[0]] = latest[around[0]], i
-        if exclusive:
-            _shade(shaded, size, at, cores[i] + least)
     return centres, axes
 
 
