@@ -36,7 +36,7 @@ def judge(seed):
     if checked and not rates.trapped:
         begun, walked = time.perf_counter(), first_exits(layout, 1, r, WALKERS, rng)
         row["walk_seconds"] = time.perf_counter() - begun
-        row["lambda_gap"] = rates.lambda_ii * walked.times.mean() - 1
+        row["lambda_gap"] = rates.lambda_ii * walked.estimates.mean() - 1
         shares = np.bincount(walked.directions, minlength=6) / WALKERS
         row["theta_gap"] = abs(shares - list(rates.theta.values())).max()
     return row

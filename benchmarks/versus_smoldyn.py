@@ -11,8 +11,8 @@ from timing import random_cases, timed
 from mesocrowd.simulate.brownian import first_exits
 
 CASE = "discs-R0.1-phi0.1-r0.1.csv"
-WALKERS = 20_000  # a standard error of 0.5 %, which leaves as much again for bias
-TARGET = 0.01
+WALKERS = 200_000
+TARGET = 0.005  # for the standard error, and as much again for the bias
 
 
 def peer(layout, r, time_step, walkers, boxes):
@@ -45,34 +45,37 @@ def peer(layout, r, time_step, walkers, boxes):
         finally:
             os.dup2(kept, 1)
         time, left = np.loadtxt(Path(folder, "counts.txt")).T
-    return np.trapezoid(left, time) / walkers
+    mean, square = np.trapezoid([left, 2 * time * left], time) / walkers
+    return mean, np.sqrt(square - mean**2)
 
 
 def run():
     case, layout = next(pair for pair in random_cases(2) if pair[0].layout == CASE)
     exact, best = 1 / case.lambda_ii, []
-    print(
-        f"finite elements: E = {exact:.5f}. Bias is measured on ten times the walkers, to 0.17 %."
-    )
+    print(f"finite elements: E = {exact:.5f}. Times are for a standard error of {TARGET:.1%}.")
 
-    def ours(step, count):
-        return first_exits(layout, 1, case.r, count, np.random.default_rng(0), step).times.mean()
+    def ours(step, count=WALKERS):
+        found = first_exits(layout, 1, case.r, count, np.random.default_rng(0), step).estimates
+        return found.mean(), found.std()
 
-    def theirs(step, count):
-        return peer(layout, case.r, step, count, 20)
+    def theirs(step):
+        return peer(layout, case.r, step, WALKERS, 20)
 
-    ours(0.1, 1)
+    ours(0.1, 10)
     # Both ladders halve the time step, which is the square of our step in length.
     ladders = ("ours, step", ours, 0.08, 2**0.5), ("Smoldyn, dt", theirs, 1e-3, 2)
-    for name, mean, step, ratio in ladders:
+    for name, walk, step, ratio in ladders:
         for _ in range(6):
-            seconds, value = timed(partial(mean, step, 10 * WALKERS), 1)
+            seconds, (mean, scatter) = timed(partial(walk, step), 1)
+            bias, error = mean / exact - 1, scatter / exact / np.sqrt(WALKERS)
+            share = (error / TARGET) ** 2
             print(
-                f"  {name} {step:.3g}: bias {value / exact - 1:+.2%}, {seconds / 10:.3f} s",
+                f"  {name} {step:.3g}: bias {bias:+.2%} ± {error:.2%}; "
+                f"{share * WALKERS:.0f} walkers, {share * seconds:.3f} s",
                 flush=True,
             )
-            if abs(value / exact - 1) <= TARGET / 2:
+            if abs(bias) <= TARGET:
                 break
             step /= ratio
-        best.append(seconds / 10)
-    print(f"at a bias under 0.5 %, Smoldyn takes {best[1] / best[0]:.1f}× our time")
+        best.append(share * seconds)
+    print(f"at a bias under {TARGET:.1%}, Smoldyn takes {best[1] / best[0]:.1f}× our time")

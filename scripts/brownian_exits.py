@@ -21,7 +21,7 @@ def main(job: Job) -> None:
             rng = np.random.default_rng([sample["seed"], round(1e6 * sample["phi"])])
             problem = layouts[sample["seed"]], sample["h"], sample["r"], settings["trajectories"]
             with job.computing():
-                times = first_exits(*problem, rng, settings["step"]).times
+                times = first_exits(*problem, rng, settings["step"]).estimates
             ratio = sample["h"] ** 2 / (4 * times.mean())
             error = ratio * times.std(ddof=1) / (times.mean() * np.sqrt(len(times)))
         row = {name: sample[name] for name in ("R", "r", "phi", "seed", "trapped")}

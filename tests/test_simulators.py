@@ -93,6 +93,7 @@ def test_brownian_dynamics_agrees_with_the_finite_elements(case):
         solve_node(layout, 1, case.r),
     )
     assert within_errors(walked.times, 1 / solved.lambda_ii, 3.5)
+    assert within_errors(walked.estimates, 1 / solved.lambda_ii, 3.5)
     assert within_errors(np.eye(4)[walked.directions], thetas(solved), 3.5)
 
 
@@ -103,6 +104,13 @@ def test_brownian_dynamics_converges_as_its_step_falls():
     errors = abs(np.array(means) * case.lambda_ii - 1)
     assert errors[0] > 2 * errors[1] > 4 * errors[2]
     assert errors[2] < 0.02
+
+
+def test_luck_has_no_mean_and_explains_most_of_the_scatter():
+    layout = reference("local-2d", "discs-R0.1-phi0.1-r0.1.csv")
+    walked = first_exits(layout, 1, 0.1, 50_000, np.random.default_rng(0), 0.2)
+    assert within_errors(walked.luck, 0)
+    assert walked.estimates.var() < walked.times.var() / 2
 
 
 def test_free_walkers_have_no_bias_at_the_rim():

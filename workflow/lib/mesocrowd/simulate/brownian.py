@@ -19,6 +19,20 @@ class Exits:
 
     times: np.ndarray
     directions: np.ndarray
+    luck: np.ndarray  # how far chance carried each walker outwards; its mean is 0
+
+    @property
+    def estimates(self) -> np.ndarray:
+        """The times, less the share that luck explains: the same mean with less scatter.
+
+        Each half of the walkers takes its slope from the other half, so there is no bias.
+        """
+        estimates = self.times.copy()
+        for half in (0, 1):
+            times, luck = self.times[1 - half :: 2], self.luck[1 - half :: 2]
+            slope = np.linalg.lstsq(np.vander(luck, 2), times)[0][0]
+            estimates[half::2] -= slope * self.luck[half::2]
+        return estimates
 
 
 def _scene(medium: Medium, centre: np.ndarray, half: np.ndarray, step: float) -> tuple:
@@ -48,10 +62,11 @@ def first_exits(
     capsules, half, cells = _scene(medium, origin, origin + h, step * h)
     lists = flights.neighbour_lists(capsules, half, cells, step)
     budget, stream = STEP_BUDGET * max(1, count / 1e3), rng.integers(2**64, dtype=np.uint64)
-    times, directions = flights.exits(capsules, half, cells, *lists, step, count, budget, stream)
+    scene = capsules, half, cells, *lists
+    times, directions, luck = flights.exits(*scene, step, count, budget, stream)
     if len(times) < count:
         raise SolveError(f"{len(times)} of {count} walkers left in {budget:.0e} steps: a trap?")
-    return Exits(times * h**2, directions)
+    return Exits(times * h**2, directions, luck)
 
 
 def trajectories(

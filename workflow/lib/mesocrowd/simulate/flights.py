@@ -131,16 +131,19 @@ def exits(
     count: int,
     budget: float,
     stream: np.uint64,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Times to the unit sphere and directions of exit, of the walkers that the budget allowed."""
-    times, directions = np.zeros(count), np.empty(count, np.int64)
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Times to the unit sphere, directions and luck of the walkers that the budget allowed.
+
+    Luck sums x · Δx over the steps as drawn, before any reflection, so its mean is exactly 0.
+    """
+    times, directions, luck = np.zeros(count), np.empty(count, np.int64), np.zeros(count)
     dimension = 3 if half[2] > 0 else 2
     for walker in range(count):
         x, rim, squares = (0.0, 0.0, 0.0), 1.0, 0.0
         while rim > RIM:
             budget -= 1
             if budget < 0:
-                return times[:walker], directions[:walker]
+                return times[:walker], directions[:walker], luck[:walker]
             cell, gap = _cell(x, half, cells), np.inf
             for n in range(starts[cell], starts[cell + 1]):
                 offset, spine = _frame(capsules, members[n], x)
@@ -157,6 +160,7 @@ def exits(
             else:
                 v = (2 * a * np.sqrt(1 - s), 2 * b * np.sqrt(1 - s), 1 - 2 * s)
             length = min(rim, max(gap, step))
+            luck[walker] += length * _dot(x, v)
             if length <= gap:
                 x = _plus(x, length, v)
             else:
@@ -165,7 +169,7 @@ def exits(
         times[walker] = squares / (2 * dimension)
         signed = (x[0], -x[0], x[1], -x[1], x[2], -x[2])
         directions[walker] = signed.index(max(signed))
-    return times, directions
+    return times, directions, luck
 
 
 @kernel
