@@ -11,5 +11,6 @@ def main(job: Job) -> None:
     tiles = map(read_table, job.inputs[len(source_keys(recipe)) :])
     with job.computing():
         rates = problem_of(recipe, job.inputs).assemble(tiles)
-    log.info("%s", summary(rates))
+    tell = log.info if rates.table["converged"].all() else log.warning
+    tell("%s:\n%s", job.wildcards["medium"], summary(rates))
     job.write("rates", rates.table, rates.about)
