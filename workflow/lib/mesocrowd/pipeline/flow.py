@@ -23,6 +23,8 @@ from mesocrowd.pipeline.plan import Plan
 
 STAMP = ".snakemake/mesocrowd/outdated"
 KINDS = {False: "full", True: "preview"}
+# glibc otherwise hands back a solve's arrays, and faults them in again for the next solve.
+KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 
 
 def stop(error: Exception) -> NoReturn:
@@ -138,6 +140,9 @@ class Flow:
             number = listener.fileno()
             # Its standard input closes when this process ends, and it ends with it.
             server = subprocess.Popen(
-                [*command, str(number)], stdin=subprocess.PIPE, pass_fds=[number]
+                [*command, str(number)],
+                stdin=subprocess.PIPE,
+                pass_fds=[number],
+                env=KEEP_MEMORY | dict(os.environ),
             )
             self._held.append(server)
