@@ -1,3 +1,4 @@
+from mesocrowd.geometry.population import Population
 from mesocrowd.home import ROOT
 from mesocrowd.pipeline.config import shape_named
 from mesocrowd.pipeline.flow import Flow
@@ -58,6 +59,17 @@ def rates_of(medium):
 def block_size(wildcards):
     ends = wildcards.seed.split("-")
     return int(ends[-1]) - int(ends[0]) + 1
+
+
+def seconds_a_seed(plane, space):
+    """A block's runtime, in minutes."""
+
+    def runtime(wildcards, attempt):
+        crowders = Population.of(shape_named(wildcards.shape, SETTINGS), 1)
+        seconds = plane if crowders.dimension == 2 else space
+        return attempt * (1 + int(seconds * block_size(wildcards) / 60))
+
+    return runtime
 
 
 def batch(wildcards):

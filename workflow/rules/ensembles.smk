@@ -16,7 +16,7 @@ rule generate_layouts:
     conda:
         ENV
     resources:
-        runtime=lambda w, attempt: attempt * (1 + block_size(w) // 300),
+        runtime=seconds_a_seed(plane=0.2, space=0.5),
     params:
         job=job("generate_layouts", shape=lambda w: shape_named(w.shape, SETTINGS)),
     shell:
@@ -37,7 +37,7 @@ rule solve_domains:
     conda:
         ENV
     resources:
-        runtime=lambda w, attempt: attempt * (1 + block_size(w) // 100),
+        runtime=seconds_a_seed(plane=0.6, space=5),
     params:
         job=job("solve_domains", accuracy=SETTINGS["accuracy"]),
     shell:
