@@ -2,6 +2,7 @@
 
 import multiprocessing
 import resource
+from concurrent.futures import ProcessPoolExecutor
 
 import numba
 import numpy as np
@@ -73,5 +74,6 @@ def run():
     ]
     tasks += [(lattice, 32), (lattice, 32, "conservative"), (lattice, 100)]
     for task in tasks:
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            print(pool.apply(_measured, task), flush=True)
+        # A process that this one spawned would inherit its peak memory.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+            print(pool.submit(_measured, *task).result(), flush=True)

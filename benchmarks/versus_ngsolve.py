@@ -10,6 +10,7 @@ from timing import errors, geometric_mean, random_cases, timed
 from mesocrowd import solve_node
 from mesocrowd.geometry.box import DIRECTIONS
 
+ROUNDS = 3
 # (order, cells to a radius of curvature, levels of refinement at corners)
 SETTINGS = {
     2: list(itertools.product((2, 3, 4), (1.0, 2.0), (1, 2))),
@@ -92,22 +93,25 @@ def _seconds(case, layout, setting):
 def run(dimension):
     ng.SetNumThreads(1)
     ng.ngsglobals.msg_level = 0
-    cases, settings, ours, worst = random_cases(dimension), SETTINGS[dimension], [], []
-    for case, layout in cases:
-        seconds, found = timed(lambda a=layout, r=case.r: solve_node(a, 1, r))
-        ours.append(seconds)
+    cases, settings = random_cases(dimension), SETTINGS[dimension]
+    ours, table = np.full(len(cases), np.inf), np.full((len(cases), len(settings)), np.inf)
+    worst = []
+    # The two take turns, so that a slow spell of the machine hits both. Each keeps its best round.
+    for _, (k, (case, layout)) in itertools.product(range(ROUNDS), enumerate(cases)):
+        seconds, found = timed(lambda a=layout, r=case.r: solve_node(a, 1, r), 1)
+        ours[k] = min(ours[k], seconds)
+        table[k] = np.minimum(table[k], [_seconds(case, layout, setting) for setting in settings])
         worst.append(errors(case, found.lambda_ii, found.theta))
     ours_mean, (rate, theta) = geometric_mean(ours), np.max(worst, axis=0)
     print(f"ours: {1e3 * ours_mean:.1f} ms a node; worst errors {rate:.2%} and {theta:.4f}")
 
-    table = np.array([[_seconds(*case, setting) for setting in settings] for case in cases])
     met = np.isfinite(table)
     for k, setting in enumerate(settings):
         mean = geometric_mean(table[met[:, k], k]) if met[:, k].any() else np.nan
         print(f"  NGSolve {setting}: meets {met[:, k].sum()}/{len(cases)}, {1e3 * mean:.0f} ms")
     # Where no setting meets it on all, the peer is excused the cases that its best one misses.
     solved = met[:, met.sum(axis=0).argmax()]
-    own, table = geometric_mean(np.array(ours)[solved]), table[solved]
+    own, table = geometric_mean(ours[solved]), table[solved]
     for name, best in (
         ("its cheapest single setting", min(map(geometric_mean, table.T))),
         ("told the cheapest setting for each case", geometric_mean(table.min(axis=1))),
