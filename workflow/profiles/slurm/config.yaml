@@ -16,7 +16,7 @@ default-resources:
   runtime: attempt * 10
 
 # Each retry asks for that much more. docs/slurm.md has the measurements behind these.
-# The first two rules work out their own runtime, from the number of seeds in the block.
+# The first two rules work out their own runtime, from the block's seeds and dimension.
 set-resources:
   generate_layouts:
     mem_mb: attempt * 1500
