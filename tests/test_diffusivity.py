@@ -47,6 +47,7 @@ def test_maxwells_dilute_limit_for_spheres(f):
 
 
 @pytest.mark.parametrize(("shape", "side"), [("disc", 2), ("rectangle", 2), ("sphere", 1.2)])
+@pytest.mark.slow
 def test_brownian_dynamics_agrees(shape, side):
     box, rng = [0, side] * (3 if shape == "sphere" else 2), np.random.default_rng(1)
     layout = random_medium(box, 0.06 if shape == "rectangle" else 0.3, 0.25, shape, periodic=True)

@@ -141,6 +141,7 @@ def test_the_conservative_diffusivity_holds_up_to_percolation(phi, seed, toleran
 @pytest.mark.parametrize(
     ("shape", "size", "phi", "r"), [("disc", 0.2, 0.4, 0.02), ("rectangle", 0.4, 0.06, 0.01)]
 )
+@pytest.mark.slow
 def test_long_time_diffusivity_with_covered_nodes(shape, size, phi, r):
     box = [0, 12, 0, 12]
     layout = random_medium(box, phi, size, shape, periodic=True)

@@ -97,6 +97,7 @@ def test_brownian_dynamics_agrees_with_the_finite_elements(case):
     assert within_errors(np.eye(4)[walked.directions], thetas(solved), 3.5)
 
 
+@pytest.mark.slow
 def test_brownian_dynamics_converges_as_its_step_falls():
     case = next(a for a in cases("local-2d") if a.layout == "ring-gap-1e-2.csv")
     layout, rng = reference("local-2d", case.layout), np.random.default_rng(0)

@@ -27,6 +27,7 @@ def test_reference_cases(case):
 @pytest.mark.parametrize(
     ("shape", "size", "phi"), [("sphere", 0.3, 0.35), ("sphere", 0.2, 0.3), ("filament", 0.8, 0.12)]
 )
+@pytest.mark.slow
 def test_brownian_dynamics_confirms_dense_domains(shape, size, phi):
     rng = np.random.default_rng(3)
     layout = around_node(Population.of(shape, size), phi, 1, 0.05, rng).layout
@@ -49,6 +50,7 @@ def test_multigrid_agrees_with_a_dense_solve(shape):
     assert found.ravel() == pytest.approx(np.linalg.solve(matrix, source.ravel()), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_small_dense_spheres_converge():
     layout = around_node(
         Population.of("sphere", 0.1), 0.35, 1, 0.03, np.random.default_rng(1)
