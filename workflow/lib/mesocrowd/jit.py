@@ -45,16 +45,10 @@ prefetch = cast(Callable[[np.ndarray, Any], None], _prefetch)
 
 
 @kernel
-def random_bits(stream: np.uint64) -> tuple[np.uint64, np.uint64]:
-    """SplitMix64: the next state and its output. It inlines, which numpy's generators cannot."""
+def uniform(stream: np.uint64) -> tuple[np.uint64, float]:
+    """SplitMix64's next state, and a number in [0, 1). It inlines, unlike numpy's generators."""
     z = stream = stream + np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return stream, z ^ (z >> np.uint64(31))
-
-
-@kernel
-def uniform(stream: np.uint64) -> tuple[np.uint64, float]:
-    """The next state, and a number in [0, 1)."""
-    stream, bits = random_bits(stream)
+    bits = z ^ (z >> np.uint64(31))
     return stream, np.int64(bits >> np.uint64(11)) * 2.0**-53
