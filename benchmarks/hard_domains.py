@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 
 from mesocrowd.geometry.layout import Layout
-from mesocrowd.geometry.placement import around_node
-from mesocrowd.geometry.population import Population
+from mesocrowd.geometry.placement.layouts import around_node
+from mesocrowd.geometry.placement.population import Population
 
 TRACERS = (0.0, 1e-6, 1e-4, 1e-2, 0.03, 0.1, 0.2)
 ARC_ENDS = np.pi / 4 + np.pi / 2 * np.arange(4)

@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from mesocrowd import solve_node
-from mesocrowd.geometry.placement import around_node
-from mesocrowd.geometry.population import Population
-from mesocrowd.simulate.brownian import first_exits
+from mesocrowd.geometry.placement.layouts import around_node
+from mesocrowd.geometry.placement.population import Population
+from mesocrowd.simulate.brownian.walkers import first_exits
 
 SHAPES = (
     "sphere",

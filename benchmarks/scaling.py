@@ -10,8 +10,8 @@ import versus_spatialpy
 from timing import timed
 
 from mesocrowd import compute_rates, solve_node
-from mesocrowd.geometry.placement import around_node, draw
-from mesocrowd.geometry.population import Population
+from mesocrowd.geometry.placement.layouts import around_node, draw
+from mesocrowd.geometry.placement.population import Population
 
 
 def _measured(work, *arguments):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from timing import random_cases, timed
 
-from mesocrowd.simulate.brownian import first_exits
+from mesocrowd.simulate.brownian.walkers import first_exits
 
 CASE = "discs-R0.1-phi0.1-r0.1.csv"
 WALKERS = 200_000

@@ -13,8 +13,8 @@ import numpy as np
 from timing import timed
 
 from mesocrowd import schemas
-from mesocrowd.simulate.model import Model
-from mesocrowd.simulate.stochastic import Stochastic
+from mesocrowd.simulate.reactions.model import Model
+from mesocrowd.simulate.reactions.ssa import Stochastic
 
 COUNTS = {"A": 4000, "B": 4000, "C": 2000}
 BIND, RELEASE = 1e-3, 8.0

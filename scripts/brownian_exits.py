@@ -8,7 +8,7 @@ import pandas as pd
 
 from mesocrowd.pipeline.ensembles import layouts_in
 from mesocrowd.pipeline.job import Job
-from mesocrowd.simulate.brownian import first_exits
+from mesocrowd.simulate.brownian.walkers import first_exits
 
 
 def main(job: Job) -> None:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from mesocrowd.geometry.placement import draw_for
+from mesocrowd.geometry.placement.layouts import draw_for
 from mesocrowd.pipeline.job import Job
 
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from mesocrowd.pipeline.job import Job
-from mesocrowd.simulate.model import Model, with_files
-from mesocrowd.simulate.run import simulate
+from mesocrowd.simulate.reactions.model import Model, with_files
+from mesocrowd.simulate.reactions.run import simulate
 
 
 def main(job: Job) -> None:

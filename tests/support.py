@@ -7,7 +7,7 @@ import pandas as pd
 import yaml
 
 from mesocrowd import make_layout, read_layout
-from mesocrowd.geometry.placement import draw
+from mesocrowd.geometry.placement.layouts import draw
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT / "tests/data"

@@ -9,7 +9,7 @@ from mesocrowd import effective_diffusivity
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.simulate import brownian
+from mesocrowd.simulate.brownian import walkers
 
 CELL = [0, 1, 0, 1]
 
@@ -52,8 +52,8 @@ def test_brownian_dynamics_agrees(shape, side):
     box, rng = [0, side] * (3 if shape == "sphere" else 2), np.random.default_rng(1)
     layout = random_medium(box, 0.06 if shape == "rectangle" else 0.3, 0.25, shape, periodic=True)
     medium = Medium.in_box(layout, Box.of(box, "periodic"), 0.02, side)
-    paths = brownian.trajectories(
-        medium, brownian.free_points(medium, 1000, rng), np.arange(9.0), 1e-3, rng
+    paths = walkers.trajectories(
+        medium, walkers.free_points(medium, 1000, rng), np.arange(9.0), 1e-3, rng
     )
     assert medium.clearance(paths[:, -1] % side).min() > -1e-6
     # The difference of two lags is free of the offset that short times add.

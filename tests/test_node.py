@@ -14,12 +14,12 @@ from support import cases, one, reference, thetas
 from mesocrowd import InputError, SolveError, make_layout, solve_node
 from mesocrowd.geometry.free_space import Region
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.local import plane_exit
-from mesocrowd.local.attempts import NAMES, SETTINGS
-from mesocrowd.local.mesh import REFERENCE, mesh_region
+from mesocrowd.local.fem import first_exit
+from mesocrowd.local.fem.attempts import NAMES, SETTINGS
+from mesocrowd.local.fem.elements import Discretisation, Space
+from mesocrowd.local.fem.mesh import REFERENCE, mesh_region
+from mesocrowd.local.fem.subdivide import subdivide
 from mesocrowd.local.result import ACCURACIES
-from mesocrowd.local.space import Discretisation, Space
-from mesocrowd.local.subdivide import subdivide
 
 OPTIONS = dict(zip(NAMES, SETTINGS[0], strict=True))
 SERIES = 0.2538921949  # E for one-disc.csv, by a multipole series
@@ -75,7 +75,7 @@ def test_order_of_convergence(order, rate):
     """The energy of −Δu = cos πx cos πy in the unit square is 1/(8π²)."""
     ring = "POLYGON ((-9 -9, 9 -9, 9 9, -9 9, -9 -9), (-.5 -.5, .5 -.5, .5 .5, -.5 .5, -.5 -.5))"
     capsules = Medium((one("polygon", wkt=ring),), (0.0,), 0.0).capsules(np.zeros(2), 1, 1)
-    region = plane_exit.free_region(capsules, np.full(4, np.nan), np.zeros(2))
+    region = first_exit.free_region(capsules, np.full(4, np.nan), np.zeros(2))
     mesh, errors = mesh_region(subdivide(region, np.ones(9, bool), 0.8, 0.02), OPTIONS), []
     for _ in range(3):
         space = Space(Discretisation(mesh), order)
@@ -93,9 +93,9 @@ def test_curved_cells_converge_to_the_series():
     capsules = Medium((reference("local-2d", "one-disc.csv"),), (0.0,), 0.0).capsules(
         np.zeros(2), 1, 1
     )
-    region = plane_exit.free_region(capsules, np.full(4, np.nan), np.zeros(2))
+    region = first_exit.free_region(capsules, np.full(4, np.nan), np.zeros(2))
     mesh, errors = mesh_region(subdivide(region, np.arange(9) < 4, 0.8, 0.02), OPTIONS), []
-    problem = plane_exit.ExitProblem(mesh, np.zeros(2), np.zeros(9), ACCURACIES["default"])
+    problem = first_exit.ExitProblem(mesh, np.zeros(2), np.zeros(9), ACCURACIES["default"])
     for _ in range(3):
         errors.append(abs(problem(Space(Discretisation(mesh), 3)).quantities[0] - SERIES))
         mesh = mesh.refined(np.arange(len(mesh.cells)))
@@ -125,7 +125,7 @@ def test_assembly_and_solver_equal_plain_scikit_fem():
 def test_the_frontal_solver_equals_superlu(order, columns):
     rng, layout = np.random.default_rng(0), reference("local-2d", "discs-R0.1-phi0.2-r0.1.csv")
     capsules = np.pad(layout.capsules, ((0, 0), (0, 1)))
-    region = plane_exit.free_region(capsules, np.full(4, np.nan), np.zeros(2))
+    region = first_exit.free_region(capsules, np.full(4, np.nan), np.zeros(2))
     mesh = mesh_region(subdivide(region, np.arange(9) < 4, 0.8, 0.02), OPTIONS)
     space = Space(Discretisation(mesh), order)
     free, given = rng.random(space.size) < 0.8, rng.normal(size=(space.size, columns))

@@ -5,9 +5,9 @@ from scipy.spatial import cKDTree
 from support import random_medium
 
 from mesocrowd import InputError, solve_node
-from mesocrowd.geometry import packing
-from mesocrowd.geometry.placement import around_node, draw
-from mesocrowd.geometry.population import Population
+from mesocrowd.geometry.placement import packing
+from mesocrowd.geometry.placement.layouts import around_node, draw
+from mesocrowd.geometry.placement.population import Population
 
 BOX = [0, 8, 0, 8]
 MIXTURE = [

@@ -12,7 +12,7 @@ from mesocrowd import InputError, compute_rates, effective_diffusivity, solve_no
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.geometry.placement import draw
+from mesocrowd.geometry.placement.layouts import draw
 from mesocrowd.lattice.rates import walk_of
 from mesocrowd.lattice.transport import equilibrium, long_time_diffusivity, mean_times
 from mesocrowd.local import resolved

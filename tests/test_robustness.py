@@ -9,8 +9,8 @@ from hard_domains import discs
 from robustness import judge
 
 from mesocrowd import SolveError, compute_rates, read_layout, solve_node
-from mesocrowd.local import mesher, plane_exit
-from mesocrowd.local.mesher import MESHER
+from mesocrowd.local.fem import first_exit, mesher
+from mesocrowd.local.fem.mesher import MESHER
 
 LAYOUT = discs(0.5, 0.2)
 
@@ -38,14 +38,14 @@ def test_a_lasting_failure_saves_its_layout(monkeypatch, tmp_path):
 
     monkeypatch.setenv("MESOCROWD_FAILURES", str(tmp_path))
     with monkeypatch.context() as patch, pytest.raises(SolveError, match="no mesh") as error:
-        patch.setattr(plane_exit, "mesh_region", fail)
+        patch.setattr(first_exit, "mesh_region", fail)
         solve_node(LAYOUT, 1, 0.01)
     saved = read_layout(re.search(r"saved in (\S+\.csv)", str(error.value))[1])
     assert solve_node(saved, 1, 0.01) == solve_node(LAYOUT, 1, 0.01)
 
 
 def test_nothing_is_solved_twice_or_for_an_empty_domain(monkeypatch):
-    calls, solve = [], plane_exit.solve_exit
-    monkeypatch.setattr(plane_exit, "solve_exit", lambda *a: calls.append(1) or solve(*a))
+    calls, solve = [], first_exit.solve_exit
+    monkeypatch.setattr(first_exit, "solve_exit", lambda *a: calls.append(1) or solve(*a))
     compute_rates(discs([3.5 + 3.5j, 8.5 + 8.5j], 0.2), [0, 12, 0, 12], 1, 0.01)
     assert len(calls) == 4  # the four nodes round one disc

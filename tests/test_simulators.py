@@ -13,7 +13,7 @@ from mesocrowd.lattice.rates import walk_of
 from mesocrowd.lattice.transport import mean_times
 from mesocrowd.simulate.alias import alias_tables
 from mesocrowd.simulate.binding import slow_voxel
-from mesocrowd.simulate.brownian import first_exits
+from mesocrowd.simulate.brownian.walkers import first_exits
 from mesocrowd.simulate.master import evolve
 from mesocrowd.simulate.passage import passage_times
 

@@ -5,13 +5,13 @@ import pytest
 from support import cases, one, random_medium, reference, thetas, within_errors
 
 from mesocrowd import compute_rates, effective_diffusivity, make_layout, solve_node
-from mesocrowd.geometry.placement import around_node
-from mesocrowd.geometry.population import Population
+from mesocrowd.geometry.placement.layouts import around_node
+from mesocrowd.geometry.placement.population import Population
 from mesocrowd.geometry.voxels import VoxelMask
 from mesocrowd.lattice.rates import walk_of
 from mesocrowd.lattice.transport import equilibrium, long_time_diffusivity, mean_times
-from mesocrowd.local import stencil
-from mesocrowd.simulate.brownian import first_exits
+from mesocrowd.local.grid import multigrid
+from mesocrowd.simulate.brownian.walkers import first_exits
 
 
 @pytest.mark.parametrize("case", cases("local-3d"), ids=lambda case: case.layout)
@@ -46,7 +46,7 @@ def test_multigrid_agrees_with_a_dense_solve(shape):
     for axis, conductance in enumerate(conductances):
         drops = np.eye(leak.size) - np.eye(leak.size)[np.roll(cells, -1, axis).ravel()]
         matrix += drops.T * conductance.ravel() @ drops
-    found = stencil.solve(conductances, leak, source, 1e-11)
+    found = multigrid.solve(conductances, leak, source, 1e-11)
     assert found.ravel() == pytest.approx(np.linalg.solve(matrix, source.ravel()), rel=1e-5)
 
 

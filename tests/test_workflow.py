@@ -140,7 +140,7 @@ def test_the_audit_sees_changed_code_and_a_solver_that_disagrees(copy, cli, monk
     monkeypatch.setattr("mesocrowd.pipeline.provenance.code_hash", lambda script: "other")
     status, out, _ = cli("audit out")
     assert status == 0 and "The code has changed since" in out
-    monkeypatch.setattr("mesocrowd.local.plane_exit.EDGE_LENGTH", 0.3)
+    monkeypatch.setattr("mesocrowd.local.fem.first_exit.EDGE_LENGTH", 0.3)
     status, out, _ = cli("audit out --recompute 2")
     assert status == 1 and "is solved again" in out
 

@@ -1,4 +1,4 @@
-from mesocrowd.geometry.population import Population
+from mesocrowd.geometry.placement.population import Population
 from mesocrowd.home import ROOT
 from mesocrowd.pipeline.config import shape_named
 from mesocrowd.pipeline.flow import Flow

@@ -70,6 +70,7 @@ $defs:
       boundary: {type: [number, string, object], additionalProperties: {$ref: "#/$defs/condition"}}
       scheme: {enum: [exit-time, conservative]}
       accuracy: {$ref: "#/$defs/accuracy"}
+      surface: {enum: [smooth, voxels]}
       crowder_boundary: {$ref: "#/$defs/condition"}
       outline: {type: [string, array], minItems: 3, maxItems: 4, items: {$ref: "#/$defs/number"}}
       outline_boundary: {$ref: "#/$defs/condition"}

@@ -19,7 +19,7 @@ _MODULES = {
     "read_layout": "geometry.readers",
     "read_rates": "lattice.rates",
     "read_table": "tables",
-    "run_model": "simulate.run",
+    "run_model": "simulate.reactions.run",
     "solve_node": "local.node",
 }
 __all__ = list(_MODULES)

@@ -11,12 +11,12 @@ import numpy as np
 from mesocrowd.errors import InputError, MesocrowdError
 from mesocrowd.files import check_writable, sha256, whole
 from mesocrowd.geometry.box import Box
-from mesocrowd.geometry.medium import placement_notes
-from mesocrowd.geometry.readers import read_layout
+from mesocrowd.geometry.readers import READING, read_layout
+from mesocrowd.geometry.sanity import check_layout
 from mesocrowd.geometry.voxels import Crowders
 from mesocrowd.lattice import exports
 from mesocrowd.lattice.rates import read_rates, walk_of
-from mesocrowd.lattice.recipe import READING, chosen, problem_from
+from mesocrowd.lattice.recipe import chosen, problem_from
 from mesocrowd.lattice.summary import summary
 from mesocrowd.local.node import solve_node
 from mesocrowd.local.resolved import effective_diffusivity
@@ -103,7 +103,7 @@ def export(args: Namespace) -> None:
 
 def diffusivity(args: Namespace) -> None:
     layout = _read(args.layout, args)
-    _echo(args.layout, [*layout.notes, *placement_notes(layout, Box.of(args.box, "periodic"))])
+    _echo(args.layout, [*layout.notes, *check_layout(layout, Box.of(args.box, "periodic"), args.r)])
     found = effective_diffusivity(
         layout, args.box, args.r, gamma0=args.gamma0, accuracy=args.accuracy
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 from mesocrowd.files import check_writable, whole
 from mesocrowd.plots import simulation
 from mesocrowd.plots.style import write_figure
-from mesocrowd.simulate.run import run_model
+from mesocrowd.simulate.reactions.run import run_model
 
 
 def simulate(args: Namespace) -> None:

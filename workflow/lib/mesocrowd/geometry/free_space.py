@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mesocrowd.errors import SolveError
-from mesocrowd.geometry.boxes import overlapping_boxes
 from mesocrowd.geometry.exposure import exposed_edges
+from mesocrowd.geometry.overlaps import overlapping_boxes
 from mesocrowd.jit import kernel
 
 GROWTH = 1.5e-9

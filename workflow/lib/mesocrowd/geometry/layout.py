@@ -41,6 +41,7 @@ class Layout:
     # Set by `read_layout`: how the file was understood, and the corners of an image.
     notes: tuple[str, ...] = ()
     y_down = False
+    unit = ""  # of length, if the file states one
     extent: np.ndarray | None = None
 
     def __init__(self, columns: Mapping[str, Any]) -> None:

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+import shapely
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
@@ -16,6 +17,17 @@ from mesocrowd.geometry.layout import Layout
 MAX_VOXELS = 400**3  # in the box and its margin
 
 
+class Pixels(Protocol):
+    """An image indexed by x, y and perhaps z, which need not be in memory. An array is one."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of pixels along each axis."""
+
+    def __getitem__(self, window: tuple[slice, ...]) -> np.ndarray:
+        """The pixels in a window, given by a slice of step 1 for each axis."""
+
+
 @dataclass(eq=False)
 class VoxelMask:
     """`solid` is indexed by x, y and z; voxel k spans k to k + 1 times `spacing`."""
@@ -24,6 +36,7 @@ class VoxelMask:
     spacing: np.ndarray
     notes: tuple[str, ...] = ()
     y_down: bool = False
+    unit: str = ""
     dimension = 3
 
     def __len__(self) -> int:
@@ -124,3 +137,13 @@ class Outside:
 
 
 Crowders = Layout | VoxelMask
+
+
+def mask_of(solid: Pixels, spacing: np.ndarray, origin: np.ndarray | None = None) -> Crowders:
+    """The obstacles of a boolean image whose first pixel has its low corner at `origin`."""
+    whole = solid[(slice(None),) * len(spacing)]
+    if whole.ndim == 3:
+        return VoxelMask(whole, spacing)
+    layout = Layout.of_polygons(shapely.transform(masks.polygons(whole), lambda xy: xy * spacing))
+    layout.extent = np.array([[0, 0], spacing * whole.shape])
+    return layout

@@ -16,7 +16,8 @@ from mesocrowd import __version__
 from mesocrowd.errors import InputError, SolveError, require_positive, suggestion
 from mesocrowd.geometry.box import Boundary, Box, reactivity
 from mesocrowd.geometry.layout import Layout
-from mesocrowd.geometry.medium import Medium, placement_notes
+from mesocrowd.geometry.medium import Medium
+from mesocrowd.geometry.sanity import check_layout
 from mesocrowd.geometry.voxels import Crowders
 from mesocrowd.lattice.conservative import ConservativeScheme
 from mesocrowd.lattice.exit_time import ExitTimeScheme
@@ -94,6 +95,7 @@ class RateProblem:
         )
         if outline is None and surfaces[1]:
             raise InputError("There is an outline boundary but no outline. Give --outline.")
+        remarks = check_layout(self.layout, self.grid.box, r)
         self.medium = Medium.in_box(
             self.layout, self.grid.box, r, MARGIN * h, outline, surfaces, gamma0
         )
@@ -108,8 +110,9 @@ class RateProblem:
             "accuracy": accuracy,
             "crowder_boundary": str(crowder_boundary),
             "outline_boundary": None if outline is None else str(outline_boundary),
-            "notes": [*self.layout.notes, *placement_notes(self.layout, self.grid.box)]
+            "notes": [*self.layout.notes, *remarks]
             + [f"outline, {note}" for note in (outline.notes if outline else ())],
+            "unit": self.layout.unit,
             "y_down": self.layout.y_down,
             "mesocrowd_version": __version__,
         }

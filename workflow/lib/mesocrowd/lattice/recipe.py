@@ -6,13 +6,12 @@ from typing import Any
 
 from mesocrowd.errors import InputError, require_positive
 from mesocrowd.geometry.layout import AXES, Layout
-from mesocrowd.geometry.placement import draw_for
-from mesocrowd.geometry.readers import read_layout
+from mesocrowd.geometry.placement.layouts import draw_for
+from mesocrowd.geometry.readers import READING, read_layout
 from mesocrowd.geometry.voxels import Crowders
 from mesocrowd.lattice.compute import RateProblem
 from mesocrowd.lattice.rates import Rates
 
-READING = ("radius", "pixel_size", "y_axis", "obstacle", "slice", "tomogram")
 SOLVING = ("boundary", "scheme", "gamma0", "accuracy", "crowder_boundary", "outline_boundary")
 
 

@@ -21,7 +21,7 @@ from mesocrowd.errors import SolveError
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.percolation import groups_of
 from mesocrowd.local import flows
-from mesocrowd.local.attempts import with_retries
+from mesocrowd.local.fem.attempts import with_retries
 from mesocrowd.local.flows import Flows
 from mesocrowd.local.node import failure
 from mesocrowd.local.result import ABSORBING, Accuracy

@@ -13,12 +13,12 @@ import numpy as np
 
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.partition import SOLIDS, Partition
-from mesocrowd.local import cut_cells, stencil
-from mesocrowd.local.adapt import Solution, adapt
-from mesocrowd.local.cut_cells import CutCells, along, layers
+from mesocrowd.local.fem.adapt import Solution, adapt
+from mesocrowd.local.fem.elements import Space
+from mesocrowd.local.fem.tiled import SHARED, TiledMesh
+from mesocrowd.local.grid import cut_cells, multigrid
+from mesocrowd.local.grid.cut_cells import CutCells, along, layers
 from mesocrowd.local.result import Accuracy
-from mesocrowd.local.space import Space
-from mesocrowd.local.tiled import SHARED, TiledMesh
 
 EPSILON = 0.01  # more straightens the flow and raises D; less starves the side branches
 ENERGY_SLACK = 2.0  # times the tolerance on exit times
@@ -136,12 +136,12 @@ def in_space(
         leak = EPSILON * cells.volumes
         for end in ends[2 * axis : 2 * axis + 2]:
             leak[end] += flow[end] * 2 * per_voxel
-        change = stencil.solve(conductances, leak, np.diff(flow, axis=axis), 1e-6)
+        change = multigrid.solve(conductances, leak, np.diff(flow, axis=axis), 1e-6)
         drives.append(along(axis, x) + change)
     absorption = cells.absorption(reactivities)
     if reactivities.any():
         leak = absorption + EPSILON * cells.volumes
-        drives.append(stencil.solve(conductances, leak, cells.volumes, 1e-6))
+        drives.append(multigrid.solve(conductances, leak, cells.volumes, 1e-6))
 
     links, fluxes = [], []
     for axis, conductance in enumerate(conductances):

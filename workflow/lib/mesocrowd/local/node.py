@@ -15,7 +15,8 @@ from mesocrowd.geometry.box import DIRECTIONS, Box
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.voxels import Crowders, VoxelMask
-from mesocrowd.local import plane_exit, space_exit
+from mesocrowd.local.fem import first_exit as on_mesh
+from mesocrowd.local.grid import first_exit as on_grid
 from mesocrowd.local.result import ABSORBING, Exit, accuracy_named
 
 CONTACT = 1e-8  # a start nearer than this to a crowder, in h, counts as covered
@@ -107,9 +108,9 @@ class ExitSolver:
             problem = self._reactivities, walls, start, self.accuracy
             try:
                 if d == 2:
-                    self._solved[key] = plane_exit.solve_exit(capsules, *problem)
+                    self._solved[key] = on_mesh.solve_exit(capsules, *problem)
                 else:
-                    self._solved[key] = space_exit.solve_exit(self.medium, node, self.h, *problem)
+                    self._solved[key] = on_grid.solve_exit(self.medium, node, self.h, *problem)
             except SolveError as error:
                 raise failure(self.medium, node, self.h, self.h, error) from None
         return self._solved[key]

@@ -11,13 +11,13 @@ from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.partition import SOLIDS, Partition, tiling
 from mesocrowd.geometry.percolation import Pieces
 from mesocrowd.geometry.voxels import Crowders
-from mesocrowd.local import cut_cells, stencil
-from mesocrowd.local.adapt import Solution, adapt
-from mesocrowd.local.attempts import with_retries
-from mesocrowd.local.cut_cells import CutCells, layers
+from mesocrowd.local.fem.adapt import Solution, adapt
+from mesocrowd.local.fem.attempts import with_retries
+from mesocrowd.local.fem.elements import Space
+from mesocrowd.local.fem.tiled import SHARED, TiledMesh
+from mesocrowd.local.grid import cut_cells, multigrid
+from mesocrowd.local.grid.cut_cells import CutCells, layers
 from mesocrowd.local.result import ABSORBING, Accuracy, accuracy_named
-from mesocrowd.local.space import Space
-from mesocrowd.local.tiled import SHARED, TiledMesh
 
 MAX_CUT_CELLS = 8_000_000  # about 1.3 GB
 MAX_CAPSULES = 10_000  # up to about 6 GB
@@ -172,7 +172,7 @@ def _cell_in_space(
         tensor = np.diag([flow.sum() * cells.widths[a][0] for a, flow in enumerate(flows)])
         del flows
         for axis, load in enumerate(loads):
-            change = stencil.solve(conductances, np.zeros_like(load), load, 1e-5)
+            change = multigrid.solve(conductances, np.zeros_like(load), load, 1e-5)
             tensor[axis] -= [np.vdot(change, other) for other in loads]
         projector = _projector(pieces, box.size)
         volumes = pieces.volumes.sum(), pieces.volumes[endless[:-1]].sum()

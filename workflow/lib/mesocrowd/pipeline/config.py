@@ -9,7 +9,7 @@ from mesocrowd import schemas
 from mesocrowd.errors import InputError, suggestion
 from mesocrowd.files import existing
 from mesocrowd.geometry.box import Box, reactivity
-from mesocrowd.geometry.population import FORMS, Population
+from mesocrowd.geometry.placement.population import FORMS, Population
 from mesocrowd.home import ROOT
 from mesocrowd.lattice.grid import Grid
 

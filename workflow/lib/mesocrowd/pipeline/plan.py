@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from mesocrowd import schemas
 from mesocrowd.errors import InputError
 from mesocrowd.geometry.box import Box
-from mesocrowd.geometry.population import Population
+from mesocrowd.geometry.placement.population import Population
 from mesocrowd.lattice.grid import TILE, Grid
 from mesocrowd.pipeline.config import naming, shape_named
 from mesocrowd.study import media

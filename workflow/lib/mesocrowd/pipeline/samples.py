@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mesocrowd.geometry.placement import Drawn, around_node
-from mesocrowd.geometry.population import Population, Shape
+from mesocrowd.geometry.placement.layouts import Drawn, around_node
+from mesocrowd.geometry.placement.population import Population, Shape
 
 
 def draw_sample(cell: Mapping[str, Any], shape: Shape, seed: int) -> Drawn:

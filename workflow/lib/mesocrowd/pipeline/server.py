@@ -20,19 +20,20 @@ from pathlib import Path
 import numpy as np
 
 from mesocrowd.errors import MesocrowdError
-from mesocrowd.geometry.placement import around_node
-from mesocrowd.geometry.population import Population
-from mesocrowd.local.mesher import MESHER
+from mesocrowd.geometry.placement.layouts import around_node
+from mesocrowd.geometry.placement.population import Population
+from mesocrowd.local.fem.mesher import MESHER
 from mesocrowd.local.node import solve_node
 from mesocrowd.pipeline import job, provenance
 
 
 def _compile_simulators() -> None:
-    from mesocrowd.simulate import binding, brownian, passage
+    from mesocrowd.simulate import binding, passage
+    from mesocrowd.simulate.brownian import walkers
 
     rng = np.random.default_rng(0)
     layout = around_node(Population.of("disc", 0.2), 0.1, 1.0, 0.0, rng).layout
-    brownian.first_exits(layout, 1.0, 0.0, 1, rng)
+    walkers.first_exits(layout, 1.0, 0.0, 1, rng)
     passage.passage_times(*binding.slow_voxel(0.5, 1, 1, 1, 1, [0, 0, 0]), 1, rng)
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.geometry.placement import draw
+from mesocrowd.geometry.placement.layouts import draw
 from mesocrowd.local.resolved import effective_diffusivity
-from mesocrowd.simulate import brownian
+from mesocrowd.simulate.brownian import walkers
 
 SHOWN_STEPS = 6000
 
@@ -24,7 +24,7 @@ def regimes(settings: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     )
     layout = draw({"shape": "disc", **settings}, box.limits, periodic=True).layout
     medium, step = Medium.in_box(layout, box, r, settings["side"] / 2), settings["time_step"]
-    starts = brownian.free_points(medium, settings["walkers"], rng)
+    starts = walkers.free_points(medium, settings["walkers"], rng)
     # The single start lies in a roomy spot, so that the free phase lasts long enough to see.
     central = starts[(abs(starts - settings["side"] / 2) < settings["side"] / 4).all(axis=1)]
     room = medium.clearance(central, settings["side"])
@@ -32,7 +32,7 @@ def regimes(settings: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
 
     times, curves = np.geomspace(step / 20, settings["stop"], 60), []
     for name, points in (("well mixed", starts), ("one start", np.tile(start, (len(starts), 1)))):
-        paths = brownian.trajectories(medium, points, times, step, rng)
+        paths = walkers.trajectories(medium, points, times, step, rng)
         ratios = ((paths - points[:, None]) ** 2).sum(axis=2) / (4 * times)
         errors = ratios.std(axis=0, ddof=1) / np.sqrt(len(points))
         curves.append(
@@ -43,7 +43,7 @@ def regimes(settings: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     spacing = settings["R"] * np.sqrt(np.pi / settings["phi"])
     ends = {"free_until": room.max() ** 2 / 10, "normal_from": (2 * spacing) ** 2 / (4 * limit)}
     shown = np.linspace(0, np.sqrt(3 * ends["normal_from"]), SHOWN_STEPS) ** 2
-    x, y = brownian.trajectories(medium, start[None], shown, step, rng)[0].T
+    x, y = walkers.trajectories(medium, start[None], shown, step, rng)[0].T
     nearby = medium.solids[0].near(start, 2 * np.hypot(x - start[0], y - start[1]).max() + 1)
     return {
         "regimes": pd.concat(curves).assign(limit=limit, **ends),

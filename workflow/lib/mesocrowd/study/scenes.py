@@ -9,11 +9,11 @@ import pandas as pd
 from mesocrowd.geometry.box import DIRECTIONS, Box
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.geometry.placement import around_node
-from mesocrowd.geometry.population import Population
+from mesocrowd.geometry.placement.layouts import around_node
+from mesocrowd.geometry.placement.population import Population
 from mesocrowd.lattice.grid import Grid
-from mesocrowd.local import plane_exit
-from mesocrowd.local.attempts import with_retries
+from mesocrowd.local.fem import first_exit
+from mesocrowd.local.fem.attempts import with_retries
 from mesocrowd.local.result import ACCURACIES, Exit
 
 # Nine triangles on the ten nodes of a cubic element.
@@ -83,7 +83,7 @@ def solve_scenes() -> dict[str, pd.DataFrame]:
                 np.zeros(2),
                 ACCURACIES["fine"],
             )
-            solved, _ = with_retries(partial(plane_exit.solve_fields, *problem))
+            solved, _ = with_retries(partial(first_exit.solve_fields, *problem))
             result = Exit.none(2)
             if solved:
                 solution, space = solved[0], solved[0].space

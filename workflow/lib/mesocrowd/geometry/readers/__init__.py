@@ -10,8 +10,12 @@ import pandas as pd
 from mesocrowd.files import PathLike, existing
 from mesocrowd.geometry.readers import delimited, geojson, images, rows, star
 from mesocrowd.geometry.readers.options import MAX_BYTES, MAX_IMAGE_BYTES, Options, limit_crowders
-from mesocrowd.geometry.voxels import Crowders
+from mesocrowd.geometry.voxels import Crowders, mask_of
 from mesocrowd.tables import count_rows, read_parquet
+
+# The keywords of `read_layout`, which are also flags, and keys of a config or model.
+READING = ("radius", "pixel_size", "y_axis", "obstacle", "slice", "tomogram")
+LayoutLike = Crowders | PathLike | np.ndarray
 
 
 def read_layout(
@@ -51,6 +55,15 @@ def make_layout(table: pd.DataFrame | Mapping[str, Any]) -> Crowders:
     """A checked layout from columns in memory, named as in a layout file."""
     options = Options("the table", {})
     return options.finish(rows.layout_of(_numbered(pd.DataFrame(table)), options))
+
+
+def as_layout(layout: LayoutLike) -> Crowders:
+    """A layout as it is, the file at a path, or a mask indexed by [z,] y and x."""
+    if isinstance(layout, Crowders):
+        return layout
+    if isinstance(layout, np.ndarray):
+        return mask_of(layout.T != 0, np.ones(layout.ndim))
+    return read_layout(layout)
 
 
 def _numbered(frame: pd.DataFrame) -> pd.DataFrame:

@@ -8,13 +8,10 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-import shapely
 
 from mesocrowd.errors import InputError
-from mesocrowd.geometry import masks
-from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.readers.options import MAX_PIXELS, Options
-from mesocrowd.geometry.voxels import Crowders, VoxelMask
+from mesocrowd.geometry.voxels import Crowders, mask_of
 
 
 @dataclass
@@ -52,17 +49,7 @@ def read(path: Path, options: Options) -> Crowders:
         solid = solid[:, ::-1]
     spans = " ".join(f"0 {x:.6g}" for x in size * solid.shape)
     options.notes.append(f"extent: {spans} ({' × '.join(map(str, solid.shape))} pixels)")
-    if solid.ndim == 3:
-        return VoxelMask(solid, size)
-    outlines = masks.polygons(solid)
-    if (kept := shapely.area(outlines).sum() / max(solid.sum(), 1)) < 0.98 and solid.any():
-        options.notes.append(
-            f"warning: the outlines hold {kept:.0%} of the obstacle's pixels. Objects only a few "
-            "pixels wide lose their corners; a finer image is more accurate"
-        )
-    layout = Layout.of_polygons(shapely.transform(outlines, lambda xy: xy * size))
-    layout.extent = np.array([[0, 0], size * solid.shape])
-    return layout
+    return mask_of(solid, size)
 
 
 def _obstacle(values: np.ndarray, options: Options) -> np.ndarray:

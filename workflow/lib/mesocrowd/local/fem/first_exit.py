@@ -11,12 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from mesocrowd.geometry.free_space import FreeSpace, Region, half_plane
-from mesocrowd.local.adapt import Solution, adapt
-from mesocrowd.local.attempts import with_retries
-from mesocrowd.local.mesh import Mesh, mesh_region
+from mesocrowd.local.fem.adapt import Solution, adapt
+from mesocrowd.local.fem.attempts import with_retries
+from mesocrowd.local.fem.elements import Space
+from mesocrowd.local.fem.mesh import Mesh, mesh_region
+from mesocrowd.local.fem.subdivide import subdivide
 from mesocrowd.local.result import Accuracy, Exit
-from mesocrowd.local.space import Space
-from mesocrowd.local.subdivide import subdivide
 
 # Labels of edges: the four arcs, then the four walls, then the solids.
 ARCS, SOLIDS = 4, 8

@@ -16,9 +16,9 @@ from mesocrowd.errors import InputError
 from mesocrowd.files import PathLike, whole
 from mesocrowd.geometry.layout import AXES
 from mesocrowd.lattice.recipe import rates_from
-from mesocrowd.simulate.deterministic import Deterministic
-from mesocrowd.simulate.model import Model
-from mesocrowd.simulate.stochastic import Stochastic
+from mesocrowd.simulate.reactions.model import Model
+from mesocrowd.simulate.reactions.ode import Deterministic
+from mesocrowd.simulate.reactions.ssa import Stochastic
 from mesocrowd.tables import write_table
 
 CHUNK = 64  # output times that the integrator holds at once

@@ -7,7 +7,7 @@ import numpy as np
 from mesocrowd.errors import InputError, SolveError
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.simulate import flights
+from mesocrowd.simulate.brownian import flights
 
 THINNEST = 1e-6  # in the unit of length: a wall needs some thickness to be hit
 STEP_BUDGET = 2e9

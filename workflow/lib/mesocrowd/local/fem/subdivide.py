@@ -7,8 +7,8 @@ right-angled triangles, and costs log(1/g) vertices instead of 1/g.
 import numpy as np
 
 from mesocrowd.errors import SolveError
-from mesocrowd.geometry.boxes import overlapping_boxes
 from mesocrowd.geometry.free_space import GROWTH, Region
+from mesocrowd.geometry.overlaps import overlapping_boxes
 from mesocrowd.jit import kernel
 
 NARROW = 0.35  # a vertex nearer to an edge than this share of its length gets a partner on it

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from mesocrowd.errors import MesocrowdError, SolveError
-from mesocrowd.local import gmsh_worker
+from mesocrowd.local.fem import gmsh_worker
 
 PATIENCE = 10.0  # seconds, for a mesh that takes milliseconds
 

@@ -12,8 +12,8 @@ from functools import cache
 import numpy as np
 
 from mesocrowd.errors import SolveError
-from mesocrowd.local.mesh import Mesh
-from mesocrowd.local.space import Discretisation, Space, element
+from mesocrowd.local.fem.elements import Discretisation, Space, element
+from mesocrowd.local.fem.mesh import Mesh
 
 MAX_CELLS = 120_000  # about 1 GB; a larger first mesh may still grow fourfold
 MAX_PASSES = 40

@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.local import cut_cells, stencil
-from mesocrowd.local.cut_cells import CutCells, along, layers
+from mesocrowd.local.grid import cut_cells, multigrid
+from mesocrowd.local.grid.cut_cells import CutCells, along, layers
 from mesocrowd.local.result import Accuracy, Exit
 
 LEVELS = (8, 12, 18, 27, 40, 60, 90)  # cells per h; the last needs about 1.2 GB
@@ -86,7 +86,7 @@ def on_grid(
         return None
     for values in (leak, *conductances):
         values *= reached
-    green = stencil.solve(conductances, leak, source, 3e-5)
+    green = multigrid.solve(conductances, leak, source, 3e-5)
     theta = (outflow * green.ravel()[ball.cells]) @ ball.shares
     return np.array([np.vdot(green, cells.volumes), *theta, np.vdot(green, absorption)])
 

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 from mesocrowd.errors import SolveError
-from mesocrowd.simulate.network import Network
+from mesocrowd.simulate.reactions.network import Network
 
 TOLERANCE = 1e-7
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mesocrowd.errors import SolveError
-from mesocrowd.simulate import events
 from mesocrowd.simulate.alias import alias_tables
-from mesocrowd.simulate.network import Network
+from mesocrowd.simulate.reactions import ssa_kernel
+from mesocrowd.simulate.reactions.network import Network
 
 MAX_MOLECULES = 100_000_000
 
@@ -32,7 +32,7 @@ class Stochastic:
             (self._caps - totals) * (totals < (1 - 1e-14) * self._caps),
             np.arange(totals.size),
         )
-        parts += [(rows, rows, idle.ravel()), ([totals.size + 1], [events.TREE], [1.0])]
+        parts += [(rows, rows, idle.ravel()), ([totals.size + 1], [ssa_kernel.TREE], [1.0])]
         self._tables = alias_tables(totals.size + 2, *map(np.concatenate, zip(*parts, strict=True)))
 
         channels, constants = [], []
@@ -57,9 +57,9 @@ class Stochastic:
                     "reactions that make them, or use the solver 'ode'."
                 )
             clock = now, float(duration), rng.integers(2**64, dtype=np.uint64), rng
-            held = events.molecules(counts, self._caps, self._channels)
-            now, happened = events.advance(*held, self._caps, *tables, *clock)
-            counts = held[0][:-2, events.COUNT].reshape(counts.shape).astype(np.int64)
+            held = ssa_kernel.molecules(counts, self._caps, self._channels)
+            now, happened = ssa_kernel.advance(*held, self._caps, *tables, *clock)
+            counts = held[0][:-2, ssa_kernel.COUNT].reshape(counts.shape).astype(np.int64)
             self.events += happened
         return counts
 

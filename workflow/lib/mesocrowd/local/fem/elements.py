@@ -7,9 +7,9 @@ from skfem import ElementTriP2, ElementTriP3
 from skfem.quadrature import get_quadrature_line, get_quadrature_tri
 
 from mesocrowd.errors import SolveError
-from mesocrowd.local import curved, frontal
-from mesocrowd.local.mesh import NEXT, REFERENCE, Mesh
-from mesocrowd.local.ordering import minimum_degree
+from mesocrowd.local.fem import cholesky, curved
+from mesocrowd.local.fem.mesh import NEXT, REFERENCE, Mesh
+from mesocrowd.local.fem.ordering import minimum_degree
 
 POINTS, WEIGHTS = (np.ascontiguousarray(part.T) for part in get_quadrature_tri(6))
 LINE_POINTS, LINE_WEIGHTS = (part.ravel() for part in get_quadrature_line(7))
@@ -159,6 +159,6 @@ class Space:
     def solve(self, free: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Solve in place: free rows of `values` hold right-hand sides, the rest Dirichlet data."""
         order = self._steps, self.shared.parents
-        if not frontal.solve(self.matrices, self.dofs, *order, free, values):
+        if not cholesky.solve(self.matrices, self.dofs, *order, free, values):
             raise SolveError("the stiffness matrix is singular")
         return values

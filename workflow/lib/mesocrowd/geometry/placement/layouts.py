@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from mesocrowd.errors import InputError
-from mesocrowd.geometry import packing
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import AXES, Layout
-from mesocrowd.geometry.population import Population
+from mesocrowd.geometry.placement import packing
+from mesocrowd.geometry.placement.population import Population
 
 PATIENCE = 1_000_000  # failed tries in a row that count as jamming
 SWEEPS = 200

@@ -5,8 +5,8 @@ import numpy as np
 from mesocrowd.geometry.free_space import Region
 from mesocrowd.geometry.partition import SOLIDS, Partition
 from mesocrowd.geometry.percolation import groups_of
-from mesocrowd.local.mesh import Mesh, mesh_region
-from mesocrowd.local.subdivide import subdivide
+from mesocrowd.local.fem.mesh import Mesh, mesh_region
+from mesocrowd.local.fem.subdivide import subdivide
 
 SHARED = SOLIDS + 2  # the first label of the faces that two parts share
 EDGE_LENGTH = 1.01

@@ -13,8 +13,8 @@ from mesocrowd.lattice.grid import Grid
 from mesocrowd.lattice.rates import Rates, read_rates, walk_of
 from mesocrowd.lattice.recipe import rates_from
 from mesocrowd.lattice.walk import Walk
-from mesocrowd.simulate.moving import Ensemble
-from mesocrowd.simulate.network import Network, Reaction, Sites
+from mesocrowd.simulate.reactions.moving import Ensemble
+from mesocrowd.simulate.reactions.network import Network, Reaction, Sites
 from mesocrowd.tables import read_table
 
 MAX_REDRAWS = 1e6

@@ -11,9 +11,9 @@ import numpy as np
 
 from mesocrowd.errors import SolveError
 from mesocrowd.geometry.free_space import Region
-from mesocrowd.local import bisect, curved
-from mesocrowd.local.mesher import MESHER
-from mesocrowd.local.subdivide import split
+from mesocrowd.local.fem import bisect, curved
+from mesocrowd.local.fem.mesher import MESHER
+from mesocrowd.local.fem.subdivide import split
 
 REFERENCE = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
 NEXT = [1, 2, 0]

@@ -1,0 +1,57 @@
+"""The options of node, rates, export and diffusivity."""
+
+import argparse
+
+from mesocrowd.cli.options import AddCommand, cores
+from mesocrowd.cli.options.reading import add_reading_options
+
+BOX = "X0 X1 Y0 Y1, and Z0 Z1 in 3D"
+CONDITION = "reflecting (default), absorbing or robin:KAPPA"
+
+
+def _solving(command: argparse.ArgumentParser, lattice: bool = True) -> None:
+    if lattice:
+        command.add_argument("--h", type=float, required=True, help="lattice spacing")
+    command.add_argument("--r", type=float, required=True, help="the tracer's radius")
+    command.add_argument("--gamma0", type=float, default=1.0, help="free diffusivity (default 1)")
+    command.add_argument("--accuracy", choices=("default", "fine"), default="default")
+    add_reading_options(command)
+
+
+def add_commands(command: AddCommand) -> None:
+    """Add this topic's subcommands."""
+    node = command("node", "geometry", "the rates out of one node, as a line of JSON a file")
+    node.add_argument("layouts", nargs="+", metavar="LAYOUT")
+    node.add_argument("--at", type=float, nargs="+", metavar="X", help="default: the origin")
+    _solving(node)
+
+    rates = command("rates", "geometry", "a rate table and a diffusion map for a box")
+    add = rates.add_argument
+    add("layout", metavar="LAYOUT")
+    add("--box", type=float, nargs="+", required=True, metavar="X", help=BOX)
+    add("--out", default="rates.parquet", help="the table; the picture goes beside it")
+    add("--scheme", choices=("exit-time", "conservative"), default="exit-time")
+    add(
+        "--boundary",
+        nargs="+",
+        default=["reflecting"],
+        help=f"periodic, {CONDITION}: one for all walls, one each in the order of --box, "
+        "or by name, as in x=periodic ym=absorbing",
+    )
+    add("--crowder-boundary", metavar="CONDITION", help=CONDITION)
+    add("--outline", nargs="+", help="a cell's outline: X Y [Z] RADIUS, or a file")
+    add("--outline-boundary", metavar="CONDITION", help=CONDITION)
+    add("--outline-value", metavar="VALUES", help="the inside, if the outline is a mask")
+    add("--outline-pixel-size", type=float, nargs="+", metavar="SIZE", help="if not --pixel-size")
+    add("--export", nargs="+", default=[], metavar="FILE", help=".npz .mtx .csv .vtu .vtk .mat")
+    add("--cores", type=cores, default="all")
+    _solving(rates)
+
+    export = command("export", "geometry", "a stored rate table in another program's format")
+    export.add_argument("tables", nargs="+", metavar="RATES", help="for .mat, one for each species")
+    export.add_argument("--out", required=True, help=".npz .mtx .csv .vtu .vtk or URDME's .mat")
+
+    truth = command("diffusivity", "geometry", "the long-time diffusivity of a periodic medium")
+    truth.add_argument("layout", metavar="LAYOUT")
+    truth.add_argument("--box", type=float, nargs="+", required=True, metavar="X", help=BOX)
+    _solving(truth, lattice=False)

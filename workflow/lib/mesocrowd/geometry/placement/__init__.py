@@ -1,0 +1,1 @@
+"""Random layouts: kinds of crowders, and how they are put down."""

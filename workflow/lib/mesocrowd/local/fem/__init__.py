@@ -1,0 +1,1 @@
+"""Finite elements on curved meshes, for exact shapes in 2D."""

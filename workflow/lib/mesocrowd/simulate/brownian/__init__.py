@@ -1,0 +1,1 @@
+"""Brownian dynamics among the resolved crowders."""

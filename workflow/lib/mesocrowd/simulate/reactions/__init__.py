@@ -1,0 +1,1 @@
+"""Reaction networks on a lattice: the model, its kinetics, and two solvers."""
