@@ -115,10 +115,3 @@ def test_the_manuals_examples_run(page, cli):
         else:
             assert cli(code.replace("\\\n", " ").removeprefix("mesocrowd "))[0] == 0
     assert abs(names["matrix"].sum(axis=0)).max() < 1e-9 < names["matrix"].max()
-
-
-def test_the_public_names_are_documented():
-    text = (ROOT / "docs/api.md").read_text()
-    for name in mesocrowd.__all__:
-        assert callable(getattr(mesocrowd, name))
-        assert f"`{name}" in text

@@ -4,32 +4,57 @@ The names below are the public interface; docs/api.md describes them. Submodules
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
-# Imported on first use, so that the command line and the Snakefile start quickly.
+# Each name's module is imported on first use, so that commands and the Snakefile start quickly.
 _MODULES = {
     "InputError": "errors",
     "MesocrowdError": "errors",
     "SolveError": "errors",
-    "compute_rates": "lattice.compute",
-    "effective_diffusivity": "local.resolved",
+    "Layout": "geometry.layout",
     "make_layout": "geometry.readers",
     "read_layout": "geometry.readers",
+    "VoxelMask": "geometry.voxels",
+    "compute_rates": "lattice.compute",
+    "Rates": "lattice.rates",
     "read_rates": "lattice.rates",
-    "read_table": "tables",
-    "run_model": "simulate.reactions.run",
+    "NodeRates": "local.node",
     "solve_node": "local.node",
+    "Diffusivity": "local.resolved",
+    "effective_diffusivity": "local.resolved",
+    "Simulation": "simulate.reactions.run",
+    "run_model": "simulate.reactions.run",
+    "read_table": "tables",
 }
 __all__ = list(_MODULES)
 
+if TYPE_CHECKING:
+    # Editors and type checkers run no code, so they get the same names as plain imports.
+    from mesocrowd.errors import InputError as InputError
+    from mesocrowd.errors import MesocrowdError as MesocrowdError
+    from mesocrowd.errors import SolveError as SolveError
+    from mesocrowd.geometry.layout import Layout as Layout
+    from mesocrowd.geometry.readers import make_layout as make_layout
+    from mesocrowd.geometry.readers import read_layout as read_layout
+    from mesocrowd.geometry.voxels import VoxelMask as VoxelMask
+    from mesocrowd.lattice.compute import compute_rates as compute_rates
+    from mesocrowd.lattice.rates import Rates as Rates
+    from mesocrowd.lattice.rates import read_rates as read_rates
+    from mesocrowd.local.node import NodeRates as NodeRates
+    from mesocrowd.local.node import solve_node as solve_node
+    from mesocrowd.local.resolved import Diffusivity as Diffusivity
+    from mesocrowd.local.resolved import effective_diffusivity as effective_diffusivity
+    from mesocrowd.simulate.reactions.run import Simulation as Simulation
+    from mesocrowd.simulate.reactions.run import run_model as run_model
+    from mesocrowd.tables import read_table as read_table
+else:
 
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'mesocrowd' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"mesocrowd.{_MODULES[name]}"), name)
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'mesocrowd' has no attribute '{name}'")
+        return getattr(importlib.import_module(f"mesocrowd.{_MODULES[name]}"), name)
 
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
