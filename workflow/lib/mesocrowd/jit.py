@@ -5,7 +5,9 @@ kernel in another file: Python passes arrays between them. The exceptions are th
 below, which are fixed by definition.
 """
 
+import contextlib
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,6 +16,8 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from mesocrowd.home import spare_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Inside kernels this fixes a variable's machine type. To a type checker it is just an int.
@@ -21,10 +25,26 @@ int64 = cast(type[int], np.int64)
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the machine code on disk."""
+    """Compile on first use, and keep the machine code on disk. Threads may run it side by side."""
     # Fused multiply-adds are allowed; reordering and assuming finite values are not.
-    compiler = numba.njit(cache=True, error_model="numpy", fastmath={"contract"})
-    return cast(Function, compiler(function))
+    return _compiled(function, fastmath={"contract"})
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered, so that they vectorise."""
+    return _compiled(function, fastmath={"contract", "reassoc"})
+
+
+def _compiled(function: Function, fastmath: set[str]) -> Function:
+    compiler = partial(numba.njit, function, nogil=True, error_model="numpy", fastmath=fastmath)
+    # numba refuses to cache if it can write neither beside the source nor in the home folder.
+    with contextlib.suppress(RuntimeError):
+        return cast(Function, compiler(cache=True))
+    if folder := spare_cache():
+        numba.config.CACHE_DIR = str(folder / "numba")
+        with contextlib.suppress(RuntimeError):
+            return cast(Function, compiler(cache=True))
+    return cast(Function, compiler(cache=False))
 
 
 @intrinsic
