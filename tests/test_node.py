@@ -15,13 +15,13 @@ from mesocrowd import InputError, SolveError, make_layout, solve_node
 from mesocrowd.geometry.free_space import Region
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.local.fem import first_exit
-from mesocrowd.local.fem.attempts import NAMES, SETTINGS
+from mesocrowd.local.fem.attempts import GMSH_OPTIONS
 from mesocrowd.local.fem.elements import Discretisation, Space
 from mesocrowd.local.fem.mesh import REFERENCE, mesh_region
 from mesocrowd.local.fem.subdivide import subdivide
 from mesocrowd.local.result import ACCURACIES
 
-OPTIONS = dict(zip(NAMES, SETTINGS[0], strict=True))
+OPTIONS = GMSH_OPTIONS[0]
 SERIES = 0.2538921949  # E for one-disc.csv, by a multipole series
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mesocrowd.errors import InputError, suggestion
 
+# Towards +x, −x, +y, …: the order of jumps and of walls. Direction k ^ 1 is opposite to k.
 DIRECTIONS = ("xp", "xm", "yp", "ym", "zp", "zm")
 Boundary = str | float | Mapping[str, str | float]
 
@@ -29,7 +30,10 @@ def reactivity(condition: Any, name: str) -> float:
 
 @dataclass(frozen=True)
 class Box:
-    """`reactivities` go by `DIRECTIONS`; those of periodic walls are 0."""
+    """The corners `low` and `high`, which axes are periodic, and each wall's reactivity κ.
+
+    `reactivities` go by `DIRECTIONS`; those of periodic walls are 0.
+    """
 
     low: tuple[float, ...]
     high: tuple[float, ...]
@@ -56,14 +60,17 @@ class Box:
 
     @property
     def dimension(self) -> int:
+        """2 or 3."""
         return len(self.low)
 
     @property
     def size(self) -> np.ndarray:
+        """The length along each axis."""
         return np.subtract(self.high, self.low)
 
     @property
     def limits(self) -> list[float]:
+        """(x0, x1, y0, y1[, z0, z1]), as `of` takes them."""
         return [x for pair in zip(self.low, self.high, strict=True) for x in pair]
 
     @property
@@ -77,6 +84,7 @@ class Box:
 
 
 def _conditions(boundary: Boundary, walls: Sequence[str]) -> dict[str, Any]:
+    """Each wall's condition, from a mapping or from text such as 'x=periodic ym=absorbing'."""
     if isinstance(boundary, Mapping):
         given = list(boundary.items())
     else:
@@ -91,6 +99,7 @@ def _conditions(boundary: Boundary, walls: Sequence[str]) -> dict[str, Any]:
             "order of the box's limits, or name the walls: x=periodic ym=absorbing."
         )
     conditions: dict[str, Any] = dict.fromkeys(walls, "reflecting")
+    # The more specific key wins: no key, then an axis, then a wall.
     for key, condition in sorted(given, key=lambda item: len(item[0])):
         chosen = [wall for wall in walls if wall.startswith(key)]
         if not chosen:

@@ -1,4 +1,8 @@
-"""Distances to capsules, in two or three dimensions. A capsule is a row (a…, b…, radius)."""
+"""Distances to capsules, in 2D or 3D.
+
+A capsule is all that lies within a radius of the segment from a to b, and is stored as a row
+(a…, b…, radius). Crowder i of a layout consists of `capsules[starts[i]:starts[i + 1]]`.
+"""
 
 import numpy as np
 
@@ -7,6 +11,7 @@ from mesocrowd.jit import int64, kernel
 
 @kernel
 def _gap(capsules: np.ndarray, k: int, points: np.ndarray, i: int) -> float:
+    """The distance from point i to the surface of capsule k; negative inside it."""
     d = points.shape[1]
     along = length = squared = 0.0
     for axis in range(d):
@@ -52,7 +57,10 @@ def nearest(capsules: np.ndarray, points: np.ndarray) -> np.ndarray:
 def enclosed(
     capsules: np.ndarray, starts: np.ndarray, rows: np.ndarray, points: np.ndarray
 ) -> np.ndarray:
-    """Which points lie inside one of the closed plane outlines in `rows`."""
+    """Which points lie inside one of the closed 2D outlines in `rows`.
+
+    A point is inside if a ray from it to the right crosses the outline an odd number of times.
+    """
     found, inside = np.zeros(len(points), np.bool_), np.zeros(len(points), np.bool_)
     low, high = np.inf, -np.inf
     for i in range(len(points)):
@@ -77,20 +85,21 @@ def enclosed(
 def sample(
     capsules: np.ndarray, xs: np.ndarray, ys: np.ndarray, zs: np.ndarray, reach: float
 ) -> np.ndarray:
-    """Signed distances on a tensor grid in space, cut off at `reach`."""
+    """Signed distances on the 3D grid `xs` × `ys` × `zs`, cut off at `reach`."""
     field = np.full((len(xs), len(ys), len(zs)), reach)
-    span = np.empty((3, 2), np.int64)
+    span = np.empty((3, 2), np.int64)  # by axis: the range of indices that a capsule can reach
     for row in capsules:
-        radius = row[6]
+        radius = row[-1]
         for axis, grid in enumerate((xs, ys, zs)):
             span[axis, 0] = (grid < min(row[axis], row[3 + axis]) - radius - reach).sum()
             span[axis, 1] = (grid <= max(row[axis], row[3 + axis]) + radius + reach).sum()
-        ux, uy, uz = row[3] - row[0], row[4] - row[1], row[5] - row[2]
+        ax, ay, az = row[0], row[1], row[2]
+        ux, uy, uz = row[3] - ax, row[4] - ay, row[5] - az
         inverse = 1 / max(ux * ux + uy * uy + uz * uz, 1e-300)
-        heights = zs[span[2, 0] : span[2, 1]] - row[2]
+        heights = zs[span[2, 0] : span[2, 1]] - az
         for i in range(span[0, 0], span[0, 1]):
             for j in range(span[1, 0], span[1, 1]):
-                x, y = xs[i] - row[0], ys[j] - row[1]
+                x, y = xs[i] - ax, ys[j] - ay
                 line = field[i, j, span[2, 0] : span[2, 1]]
                 for k in range(len(heights)):
                     z = heights[k]

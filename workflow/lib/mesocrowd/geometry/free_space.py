@@ -9,13 +9,33 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mesocrowd.errors import SolveError
-from mesocrowd.geometry.exposure import exposed_edges
+from mesocrowd.geometry.exposure import (
+    AX,
+    AY,
+    BX,
+    BY,
+    EDGE_BODY,
+    EDGE_TURN,
+    END_X,
+    END_Y,
+    RADIUS,
+    START_X,
+    START_Y,
+    exposed_edges,
+)
 from mesocrowd.geometry.overlaps import overlapping_boxes
 from mesocrowd.jit import kernel
 
-GROWTH = 1.5e-9
+GROWTH = 1.5e-9  # far above rounding errors, and far below any gap that a user means
 SPECK = 1e-5  # a lone crowder smaller than this changes a rate by under 1e-9
-GOLDEN = (np.sqrt(5) - 1) / 2
+GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples, modulo 1, stay as far apart as numbers can
+FAR = 64.0  # the half-width of a strip that stands for a half plane
+NEARLY_STRAIGHT = 1e-4  # below this turn, the exact area under an arc loses digits
+
+X, Y, TURN, LABEL = range(4)  # columns of `Region.edges`
+AREA, LEFT, BOTTOM, RIGHT, TOP = range(5)  # columns of a loop's measures
+BODY_LABEL = RADIUS + 1  # the column that follows those of a body
+UNIT_DISC = [0.0, 0.0, 0.0, 0.0, -1.0, 0.0]  # a window body that fills all outside it; label 0
 
 
 @dataclass(frozen=True)
@@ -39,19 +59,31 @@ class Region:
         return following
 
     @property
+    def vertices(self) -> np.ndarray:
+        """Where each edge starts, as a view."""
+        return self.edges[:, X : Y + 1]
+
+    @property
+    def turns(self) -> np.ndarray:
+        """How far each edge turns left, in radians."""
+        return self.edges[:, TURN]
+
+    @property
     def labels(self) -> np.ndarray:
-        return self.edges[:, 3].astype(np.int64)
+        """The label of the body that each edge lies on."""
+        return self.edges[:, LABEL].astype(np.int64)
 
     @property
     def area(self) -> float:
-        return float(_measure(self.edges, self.loops)[:, 0].sum())
+        """The exact area, less the holes."""
+        return float(_measure(self.edges, self.loops)[:, AREA].sum())
 
 
 def half_plane(direction: int, offset: float, label: int) -> list[float]:
     """A window body that fills all beyond `offset` along +x, −x, +y or −y."""
-    middle = (1 - 2 * (direction % 2)) * (offset + 64)
-    ends = [middle, -128, middle, 128] if direction < 2 else [-128, middle, 128, middle]
-    return [*ends, 64.0, label]
+    middle, end = (1 - 2 * (direction % 2)) * (offset + FAR), 2 * FAR
+    ends = [middle, -end, middle, end] if direction < 2 else [-end, middle, end, middle]
+    return [*ends, FAR, label]
 
 
 class FreeSpace:
@@ -68,28 +100,19 @@ class FreeSpace:
         cuts: np.ndarray | None = None,
         attempt: int = 0,
     ) -> None:
-        bodies = np.concatenate([window, _bodies(capsules, attempt)])
-        reach = np.abs(bodies[:, 4:5])
-        low = np.minimum(bodies[:, :2], bodies[:, 2:4]) - reach
-        high = np.maximum(bodies[:, :2], bodies[:, 2:4]) + reach
-        boxes = np.hstack([low, high]).clip(np.tile(low[0], 2), np.tile(high[0], 2))
-        edges = exposed_edges(
-            np.ascontiguousarray(bodies[:, :5]),
-            *overlapping_boxes(boxes),
-            np.empty(0) if cuts is None else cuts,
-        )
-        order, self._loops = _chain(edges, np.argsort(edges[:, 0], kind="stable"))
-        if len(order) < len(edges):
-            raise SolveError("the outline of the free space does not close")
-        self._edges = np.ascontiguousarray(edges[order][:, [0, 1, 4, 5]])
-        self._edges[:, 3] = bodies[self._edges[:, 3].astype(np.int64), 5]
+        bodies = np.concatenate([window, _grown_bodies(capsules, attempt)])
+        self._edges, self._loops = _outline(bodies, np.empty(0) if cuts is None else cuts)
         self._measures = _measure(self._edges, self._loops)
-        self._outer = np.flatnonzero(self._measures[:, 0] > 0)
-        self._outer = self._outer[np.argsort(self._measures[self._outer, 0], kind="stable")]
-        spans = (self._measures[:, 3:] - self._measures[:, 1:3]).max(axis=1)
-        holes = np.flatnonzero((self._measures[:, 0] < 0) & (spans > SPECK))
-        self._parent = np.full(len(self._measures), -1)
-        self._parent[holes] = self._enclosing(self._edges[self._loops[holes], :2])
+
+        # A loop of positive area bounds a region. The others are holes, each in the smallest
+        # region that encloses it.
+        areas = self._measures[:, AREA]
+        outer = np.flatnonzero(areas > 0)
+        self._outer = outer[np.argsort(areas[outer], kind="stable")]
+        extents = self._measures[:, [RIGHT, TOP]] - self._measures[:, [LEFT, BOTTOM]]
+        holes = np.flatnonzero((areas < 0) & (extents.max(axis=1) > SPECK))
+        self._parent = np.full(len(areas), -1)
+        self._parent[holes] = self._enclosing(self._edges[self._loops[holes], X : Y + 1])
 
     def region_at(self, point: np.ndarray) -> Region:
         """The region that holds a point known to be free."""
@@ -114,26 +137,46 @@ class FreeSpace:
         return Region(self._edges[rows], loops)
 
 
-def _bodies(capsules: np.ndarray, attempt: int) -> np.ndarray:
+def _outline(bodies: np.ndarray, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The exposed edges of labelled bodies and their loops, both as in `Region`."""
+    a, b, reach = bodies[:, AX : AY + 1], bodies[:, BX : BY + 1], np.abs(bodies[:, [RADIUS]])
+    low, high = np.minimum(a, b) - reach, np.maximum(a, b) + reach
+    boxes = np.hstack([low, high]).clip(np.tile(low[0], 2), np.tile(high[0], 2))
+    unlabelled = np.ascontiguousarray(bodies[:, :BODY_LABEL])
+    loose = exposed_edges(unlabelled, *overlapping_boxes(boxes), cuts)
+
+    order, loops = _chain(loose, np.argsort(loose[:, START_X], kind="stable"))
+    if len(order) < len(loose):
+        raise SolveError("the outline of the free space does not close")
+    edges = np.ascontiguousarray(loose[order][:, [START_X, START_Y, EDGE_TURN, EDGE_BODY]])
+    edges[:, LABEL] = bodies[edges[:, LABEL].astype(np.int64), BODY_LABEL]
+    return edges, loops
+
+
+def _grown_bodies(capsules: np.ndarray, attempt: int) -> np.ndarray:
     """Grown discs and strips, in an order that does not depend on the order of the input."""
-    strips = capsules[(capsules[:, :2] != capsules[:, 2:4]).any(axis=1)]
-    discs = np.concatenate([capsules[:, [0, 1, 0, 1, 4, 5]], strips[:, [2, 3, 2, 3, 4, 5]]])
+    strips = capsules[(capsules[:, [AX, AY]] != capsules[:, [BX, BY]]).any(axis=1)]
+    discs_at_a = capsules[:, [AX, AY, AX, AY, RADIUS, BODY_LABEL]]
+    discs = np.concatenate([discs_at_a, strips[:, [BX, BY, BX, BY, RADIUS, BODY_LABEL]]])
     grown = []
-    # Discs grow more than strips, so that they hide the strips' ends.
+    # Strips grow by 1 to 1.45 times GROWTH and discs by 1.55 to 2, so discs hide the strips' ends.
     for rows, least in ((discs, 1.55), (strips, 1.0)):
         rows = rows[np.lexsort(rows.T)]
         fresh = np.ones(len(rows), bool)
         fresh[1:] = (rows[1:] != rows[:-1]).any(axis=1)
         rows = rows[fresh]
         spread = (np.arange(1, len(rows) + 1) * (GOLDEN + attempt / np.pi)) % 1
-        rows[:, 4] += GROWTH * (1 + attempt) * (least + 0.45 * spread)
+        rows[:, RADIUS] += GROWTH * (1 + attempt) * (least + 0.45 * spread)
         grown.append(rows)
     return np.concatenate(grown)
 
 
 @kernel
 def _chain(edges: np.ndarray, by_x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Join each edge to the one that starts where it ends. Returns no rows if that fails."""
+    """Order the edges into loops, each edge followed by the one that starts where it ends.
+
+    `by_x` sorts them by their starts. Returns no rows if a loop does not close.
+    """
     n = len(edges)
     order, loops = np.empty(n, np.int64), np.zeros(n + 1, np.int64)
     used = np.zeros(n, np.bool_)
@@ -146,20 +189,7 @@ def _chain(edges: np.ndarray, by_x: np.ndarray) -> tuple[np.ndarray, np.ndarray]
             used[edge] = True
             order[count] = edge
             count += 1
-            x, y = edges[edge, 2], edges[edge, 3]
-            low, high = 0, n
-            while low < high:
-                middle = (low + high) // 2
-                if edges[by_x[middle], 0] < x - GROWTH:
-                    low = middle + 1
-                else:
-                    high = middle
-            best, edge = GROWTH, -1
-            while low < n and edges[by_x[low], 0] < x + GROWTH:
-                miss = abs(edges[by_x[low], 0] - x) + abs(edges[by_x[low], 1] - y)
-                if miss < best:
-                    best, edge = miss, by_x[low]
-                low += 1
+            edge = _starting_at(edges, by_x, edges[edge, END_X], edges[edge, END_Y])
             if edge < 0:
                 return order[:0], loops[:1]
         if edge != first:
@@ -167,6 +197,25 @@ def _chain(edges: np.ndarray, by_x: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         closed += 1
         loops[closed] = count
     return order, loops[: closed + 1]
+
+
+@kernel
+def _starting_at(edges: np.ndarray, by_x: np.ndarray, x: float, y: float) -> int:
+    """The edge whose start is nearest to (x, y), or −1 if none is within `GROWTH`."""
+    low, high = 0, len(edges)
+    while low < high:
+        middle = (low + high) // 2
+        if edges[by_x[middle], START_X] < x - GROWTH:
+            low = middle + 1
+        else:
+            high = middle
+    least_miss, nearest = GROWTH, -1
+    while low < len(edges) and edges[by_x[low], START_X] < x + GROWTH:
+        miss = abs(edges[by_x[low], START_X] - x) + abs(edges[by_x[low], START_Y] - y)
+        if miss < least_miss:
+            least_miss, nearest = miss, by_x[low]
+        low += 1
+    return nearest
 
 
 @kernel
@@ -178,10 +227,11 @@ def _measure(edges: np.ndarray, loops: np.ndarray) -> np.ndarray:
         area, left, bottom, right, top = 0.0, np.inf, np.inf, -np.inf, -np.inf
         for k in range(first, last):
             after = k + 1 if k + 1 < last else first
-            x, y, turn = edges[k, 0], edges[k, 1], edges[k, 2]
-            dx, dy = edges[after, 0] - x, edges[after, 1] - y
-            area += ((x - edges[first, 0]) * dy - (y - edges[first, 1]) * dx) / 2
-            if abs(turn) > 1e-4:
+            x, y, turn = edges[k, X], edges[k, Y], edges[k, TURN]
+            dx, dy = edges[after, X] - x, edges[after, Y] - y
+            # The triangle from the loop's start to the chord; then what lies under the arc.
+            area += ((x - edges[first, X]) * dy - (y - edges[first, Y]) * dx) / 2
+            if abs(turn) > NEARLY_STRAIGHT:
                 area += (dx * dx + dy * dy) * (turn - np.sin(turn)) / (8 * np.sin(turn / 2) ** 2)
             else:
                 area += (dx * dx + dy * dy) * turn / 12
@@ -201,21 +251,21 @@ def _first_enclosing(
     candidates: np.ndarray,
     points: np.ndarray,
 ) -> np.ndarray:
-    """For each point, the first of the candidate loops that winds round it, or -1."""
+    """For each point, the first of the candidate loops that winds around it, or -1."""
     found = np.full(len(points), -1)
     for i in range(len(points)):
         x, y = points[i, 0], points[i, 1]
         for j in candidates:
-            if not (
-                measures[j, 1] <= x <= measures[j, 3] and measures[j, 2] <= y <= measures[j, 4]
-            ):
+            within_x = measures[j, LEFT] <= x <= measures[j, RIGHT]
+            if not (within_x and measures[j, BOTTOM] <= y <= measures[j, TOP]):
                 continue
+            # Count the chords that a ray to the right crosses, and correct for the arcs.
             inside = False
             for k in range(loops[j], loops[j + 1]):
                 after = k + 1 if k + 1 < loops[j + 1] else loops[j]
-                ax, ay = edges[k, 0] - x, edges[k, 1] - y
-                bx, by = edges[after, 0] - x, edges[after, 1] - y
-                cross, turn = ax * by - ay * bx, edges[k, 2]
+                ax, ay = edges[k, X] - x, edges[k, Y] - y
+                bx, by = edges[after, X] - x, edges[after, Y] - y
+                cross, turn = ax * by - ay * bx, edges[k, TURN]
                 # A point on a chord counts as just above it, or just right of a vertical one.
                 left = cross > 0 if cross != 0 else (bx > ax if ay == by else by < ay)
                 if (ay > 0) != (by > 0) and left == (by > ay):

@@ -16,7 +16,10 @@ from mesocrowd.local.fem.elements import Discretisation, Space, element
 from mesocrowd.local.fem.mesh import Mesh
 
 MAX_CELLS = 120_000  # about 1 GB; a larger first mesh may still grow fourfold
-MAX_PASSES = 40
+MAX_PASSES = 40  # each may halve the smallest cell: enough for the narrowest gap that can occur
+GAIN = 0.6  # the share of a cell's error that refining it is expected to remove
+AIM = 0.8  # of the tolerance, so that a pass seldom falls just short
+MOST_REFINED = 0.9  # of the error: its last tenth is spread over very many cells
 
 
 @dataclass(frozen=True)
@@ -34,33 +37,40 @@ class Solution:
 
 
 @cache
-def _embedding() -> np.ndarray:
+def _quadratic_to_cubic() -> np.ndarray:
+    """The matrix that writes a quadratic on one cell in the cubic basis."""
     return element(2).values(element(3).nodes)
 
 
 def adapt(mesh: Mesh, problem: Callable[[Space], Solution]) -> tuple[Solution, np.ndarray]:
     """The converged cubic solution, and the error estimate of each quantity."""
-    most = max(MAX_CELLS, 4 * len(mesh.cells))
+    most_cells = max(MAX_CELLS, 4 * len(mesh.cells))
     for _ in range(MAX_PASSES):
         shared = Discretisation(mesh)
-        rough, fine = problem(Space(shared, 2)), problem(Space(shared, 3))
-        change = fine.fields.take(fine.space.dofs, axis=0)
-        change -= _embedding() @ rough.fields.take(rough.space.dofs, axis=0)
-        products = change.transpose(0, 2, 1) @ (fine.space.matrices @ change)
-        shares = np.abs(products[:, fine.pairs[:, 0], fine.pairs[:, 1]]) / fine.allowed
-        shares *= _blindness(mesh)[:, None]
-        totals = shares.sum(axis=0)
+        quadratic, cubic = problem(Space(shared, 2)), problem(Space(shared, 3))
+        by_cell = _errors_by_cell(quadratic, cubic)
+        totals = by_cell.sum(axis=0)
         if not np.isfinite(totals).all():
             raise SolveError("the solution is not finite")
         if totals.max() <= 1:
-            return fine, totals * fine.allowed
-        mesh = mesh.refined(_worst(shares[:, totals > 1].max(axis=1), totals.max()))
-        if len(mesh.cells) > most:
+            return cubic, totals * cubic.allowed
+        mesh = mesh.refined(_cells_to_refine(by_cell[:, totals > 1].max(axis=1), totals.max()))
+        if len(mesh.cells) > most_cells:
             break
     raise SolveError(f"refinement did not converge ({totals.max():.3g} times the tolerance)")
 
 
-def _blindness(mesh: Mesh) -> np.ndarray:
+def _errors_by_cell(quadratic: Solution, cubic: Solution) -> np.ndarray:
+    """Each cell's (row) part in the error of each quantity (column), over the error allowed."""
+    change = cubic.fields.take(cubic.space.dofs, axis=0)
+    change -= _quadratic_to_cubic() @ quadratic.fields.take(quadratic.space.dofs, axis=0)
+    products = change.transpose(0, 2, 1) @ (cubic.space.matrices @ change)
+    duals, primals = cubic.pairs.T
+    errors = np.abs(products[:, duals, primals]) / cubic.allowed
+    return errors * _safety_factors(cubic.space.mesh)[:, None]
+
+
+def _safety_factors(mesh: Mesh) -> np.ndarray:
     """By how much the difference of the orders may understate each cell's error.
 
     Flow through an opening of width w into a cell of size L has an energy of order log(L/w).
@@ -74,9 +84,9 @@ def _blindness(mesh: Mesh) -> np.ndarray:
     return np.maximum(1, np.log(ratio / 4) / np.log(9 / 4))
 
 
-def _worst(shares: np.ndarray, excess: float) -> np.ndarray:
-    """Enough cells to finish in one more pass, if refining a cell removes 60 % of its error."""
-    order = np.argsort(-shares)
-    running = np.cumsum(shares[order])
-    wanted = min(0.9, (1 - 0.8 / excess) / 0.6)
+def _cells_to_refine(errors: np.ndarray, excess: float) -> np.ndarray:
+    """The worst cells, enough to end in one pass an error of `excess` times the tolerance."""
+    order = np.argsort(-errors)
+    running = np.cumsum(errors[order])
+    wanted = min(MOST_REFINED, (1 - AIM / excess) / GAIN)
     return order[: np.searchsorted(running, wanted * running[-1]) + 1]

@@ -4,10 +4,25 @@ import numpy as np
 
 from mesocrowd.jit import kernel
 
+# The triangles that a cell can be split into. Its points are numbered around it, from the start of
+# its longest side: 0, 2 and 4 are the vertices, and 1, 3 and 5 the midpoints.
+CHILDREN = np.array(
+    [
+        [0, 2, 4],  # the cell itself
+        [1, 2, 4],  # the half that holds the second side,
+        [1, 2, 3],  # and its two halves
+        [1, 3, 4],
+        [0, 1, 4],  # the half that holds the third side,
+        [0, 1, 5],  # and its two halves
+        [1, 4, 5],
+    ]
+)
+
 
 @kernel
 def number_edges(cells: np.ndarray, vertex_count: int) -> tuple[np.ndarray, int]:
     """The edge under each side (side k runs from vertex k to k + 1), and the number of edges."""
+    # Each vertex has a linked list of its edges to vertices of a higher number.
     latest = np.full(vertex_count, -1)
     earlier, far_end = np.empty(cells.size, np.int64), np.empty(cells.size, np.int64)
     edges = np.empty((len(cells), 3), np.int64)
@@ -51,26 +66,24 @@ def bisect(
     most = 4 * len(cells)
     new_cells, new_sides = np.empty((most, 3), np.int64), np.full((most, 3), -1)
     new_corners, parents = np.empty((most, 3, 2)), np.empty(most, np.int64)
-    # Points 0, 2, 4 are the vertices, from the longest side on; 1, 3, 5 are the midpoints.
-    children = np.array(
-        [[0, 2, 4], [1, 2, 4], [1, 2, 3], [1, 3, 4], [0, 1, 4], [0, 1, 5], [1, 4, 5]]
-    )
     count = 0
     for c in range(len(cells)):
         first = longest[c]
-        whole = midpoints[c, first] < 0
-        left, right = midpoints[c, (first + 1) % 3] >= 0, midpoints[c, (first + 2) % 3] >= 0
-        wanted = (whole, not whole and not left, left, left, not whole and not right, right, right)
-        for child in range(7):
+        cut = midpoints[c, first] >= 0
+        second, third = midpoints[c, (first + 1) % 3] >= 0, midpoints[c, (first + 2) % 3] >= 0
+        wanted = (not cut, cut and not second, second, second, cut and not third, third, third)
+        for child in range(len(CHILDREN)):
             if not wanted[child]:
                 continue
             for k in range(3):
-                point, after = children[child, k], children[child, (k + 1) % 3]
+                point, after = CHILDREN[child, k], CHILDREN[child, (k + 1) % 3]
+                # The point lies midway between the vertices a and b, which may be the same.
                 a, b = (first + point // 2) % 3, (first + (point + 1) // 2) % 3
                 new_cells[count, k] = midpoints[c, a] if point % 2 else cells[c, a]
                 for axis in range(2):
                     new_corners[count, k, axis] = (corners[c, a, axis] + corners[c, b, axis]) / 2
-                if (after - point) % 6 <= 2 - point % 2:
+                on_parents_side = (after - point) % 6 <= 2 - point % 2
+                if on_parents_side:
                     new_sides[count, k] = sides[c, a]
             parents[count] = c
             count += 1

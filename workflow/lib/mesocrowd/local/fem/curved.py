@@ -9,6 +9,13 @@ import numpy as np
 
 from mesocrowd.jit import int64, kernel
 
+# The last axis of `cell_maps`: a position, and its derivatives by the reference coordinates.
+X, Y, X_S, X_T, Y_S, Y_T = range(6)
+POSITION, X_GRADIENT, Y_GRADIENT = slice(X, Y + 1), slice(X_S, X_T + 1), slice(Y_S, Y_T + 1)
+# The last axis of `side_modes`: four vectors, each an x and then a y.
+START, QUADRATIC, CUBIC, QUARTIC = 0, 2, 4, 6
+NEWTON_STEPS = 12  # a patch is nearly affine, so a few would do inside it
+
 
 @kernel
 def side_modes(patches: np.ndarray) -> np.ndarray:
@@ -17,15 +24,15 @@ def side_modes(patches: np.ndarray) -> np.ndarray:
     for p in range(len(patches)):
         for k in range(3):
             x, y, turn = patches[p, k, 0], patches[p, k, 1], patches[p, k, 2]
-            modes[p, k, 0], modes[p, k, 1] = x, y
+            modes[p, k, START], modes[p, k, START + 1] = x, y
             if turn != 0:
-                dx, dy = patches[p, (k + 1) % 3, 0] - x, patches[p, (k + 1) % 3, 1] - y
-                even, odd = 2 * np.tan(turn / 4), 1 - turn / 2 / np.tan(turn / 2)
-                rest = turn / 2 - even
-                for i, value in enumerate(
-                    (even * dy, -even * dx, odd * dx, odd * dy, rest * dy, -rest * dx)
-                ):
-                    modes[p, k, 2 + i] = value
+                dx, dy = patches[p, (k + 1) % 3, X] - x, patches[p, (k + 1) % 3, Y] - y
+                # Across the chord to reach the midpoint; along and across it to match the tangents.
+                bulge, along = 2 * np.tan(turn / 4), 1 - turn / 2 / np.tan(turn / 2)
+                across = turn / 2 - bulge
+                modes[p, k, QUADRATIC], modes[p, k, QUADRATIC + 1] = bulge * dy, -bulge * dx
+                modes[p, k, CUBIC], modes[p, k, CUBIC + 1] = along * dx, along * dy
+                modes[p, k, QUARTIC], modes[p, k, QUARTIC + 1] = across * dy, -across * dx
     return modes
 
 
@@ -36,12 +43,14 @@ def _component(
     """One coordinate of the image of (u, v), and its derivatives by u and v."""
     by_u, by_v = modes[p, 1, axis] - modes[p, 0, axis], modes[p, 2, axis] - modes[p, 0, axis]
     value, w = modes[p, 0, axis] + u * by_u + v * by_v, 1 - u - v
+    # Each side, the barycentric coordinates a and b of its ends, and their derivatives.
     for k, a, b, au, av, bu, bv in (
         (0, w, u, -1.0, -1.0, 1.0, 0.0),
         (1, u, v, 1.0, 0.0, 0.0, 1.0),
         (2, v, w, 0.0, 1.0, -1.0, -1.0),
     ):
-        c0, c1, c2 = modes[p, k, 2 + axis], modes[p, k, 4 + axis], modes[p, k, 6 + axis]
+        c0, c1 = modes[p, k, QUADRATIC + axis], modes[p, k, CUBIC + axis]
+        c2 = modes[p, k, QUARTIC + axis]
         if c0 != 0 or c1 != 0:
             s = b - a
             shape, slope = c0 + s * (c1 + s * c2), a * b * (c1 + 2 * s * c2)
@@ -67,9 +76,14 @@ def cell_maps(
             u, v = u0 + s * us + t * ut, v0 + s * vs + t * vt
             for axis in range(2):
                 maps[c, q, axis], by_u, by_v = _component(modes, patch[c], axis, u, v)
-                maps[c, q, 2 + 2 * axis] = by_u * us + by_v * vs
-                maps[c, q, 3 + 2 * axis] = by_u * ut + by_v * vt
+                maps[c, q, X_S + 2 * axis] = by_u * us + by_v * vs
+                maps[c, q, X_T + 2 * axis] = by_u * ut + by_v * vt
     return maps
+
+
+def determinants(maps: np.ndarray) -> np.ndarray:
+    """The Jacobian determinant at each point of `cell_maps`. It is positive unless a cell folds."""
+    return maps[..., X_S] * maps[..., Y_T] - maps[..., X_T] * maps[..., Y_S]
 
 
 @kernel
@@ -78,7 +92,7 @@ def metric(maps: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarra
     tensor, volume = np.empty((len(maps), 3, len(weights))), np.empty((len(maps), len(weights)))
     for c in range(len(maps)):
         for q in range(len(weights)):
-            xs, xt, ys, yt = maps[c, q, 2], maps[c, q, 3], maps[c, q, 4], maps[c, q, 5]
+            xs, xt, ys, yt = maps[c, q, X_S], maps[c, q, X_T], maps[c, q, Y_S], maps[c, q, Y_T]
             det = xs * yt - xt * ys
             scale = weights[q] / abs(det)
             tensor[c, 0, q] = scale * (xt * xt + yt * yt)
@@ -95,13 +109,13 @@ def find_patch(modes: np.ndarray, x: float, y: float) -> tuple[int, float, float
     for p in range(len(modes)):
         reach = 0.0
         for k in (1, 2):
-            reach += abs(modes[p, k, 0] - modes[p, 0, 0]) + abs(modes[p, k, 1] - modes[p, 0, 1])
-        if abs(x - modes[p, 0, 0]) + abs(y - modes[p, 0, 1]) > 2 * reach:
+            reach += abs(modes[p, k, X] - modes[p, 0, X]) + abs(modes[p, k, Y] - modes[p, 0, Y])
+        if abs(x - modes[p, 0, X]) + abs(y - modes[p, 0, Y]) > 2 * reach:
             continue
         u = v = 1 / 3
-        for _ in range(12):
-            px, xu, xv = _component(modes, p, int64(0), u, v)
-            py, yu, yv = _component(modes, p, int64(1), u, v)
+        for _ in range(NEWTON_STEPS):
+            px, xu, xv = _component(modes, p, int64(X), u, v)
+            py, yu, yv = _component(modes, p, int64(Y), u, v)
             miss = np.hypot(x - px, y - py)
             if miss < best:
                 best, found = miss, (p, u, v)

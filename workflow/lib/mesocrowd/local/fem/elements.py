@@ -11,6 +11,7 @@ from mesocrowd.local.fem import cholesky, curved
 from mesocrowd.local.fem.mesh import NEXT, REFERENCE, Mesh
 from mesocrowd.local.fem.ordering import minimum_degree
 
+# Quadrature on a cell and on a side, exact for the product of two cubics.
 POINTS, WEIGHTS = (np.ascontiguousarray(part.T) for part in get_quadrature_tri(6))
 LINE_POINTS, LINE_WEIGHTS = (part.ravel() for part in get_quadrature_line(7))
 
@@ -24,17 +25,23 @@ class Element:
         sides = [REFERENCE[k] + inner * (REFERENCE[NEXT[k]] - REFERENCE[k]) for k in range(3)]
         self.nodes = np.concatenate([REFERENCE, *sides, np.full((order - 2, 2), 1 / 3)])
         offsets = self.nodes[:, None] - self._element.doflocs
-        self._index = np.abs(offsets).sum(axis=2).argmin(axis=1)
+        self._index = np.abs(offsets).sum(axis=2).argmin(axis=1)  # of each node in scikit-fem
+        # The unknowns on each side, from its first vertex to its last.
         self.on_side = np.array(
             [[k, *(3 + (order - 1) * k + np.arange(order - 1)), NEXT[k]] for k in range(3)]
         )
+
+        # The basis functions at the quadrature points.
         self.at_points = self.values(POINTS)
         self.along_side = self.values(np.outer(LINE_POINTS, [1, 0]))[:, self.on_side[0]]
         self.slopes = self.gradients(POINTS)
+
+        # A cell's matrices are its `curved.metric` times these.
         pairs = np.einsum("iaq,jbq->abqij", self.slopes, self.slopes)
         tensor = np.array([pairs[0, 0], pairs[0, 1] + pairs[1, 0], pairs[1, 1]])
         self.stiffness = tensor.reshape(3 * len(POINTS), -1)
         self.mass = np.einsum("qi,qj->qij", self.at_points, self.at_points).reshape(len(POINTS), -1)
+
         self._powers = np.array([(a, b) for a in range(order + 1) for b in range(order + 1 - a)])
         self._monomials = np.linalg.inv((self.nodes[:, None] ** self._powers).prod(axis=2))
 
@@ -55,7 +62,10 @@ element = cache(Element)
 
 
 class Discretisation:
-    """What the two orders share on one mesh."""
+    """What the two orders share on one mesh: its geometry, and an order of elimination.
+
+    `maps`, `tensor` and `volume` are at the quadrature points; see `curved`.
+    """
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
@@ -66,34 +76,50 @@ class Discretisation:
 
 
 class Space:
-    """Continuous polynomials of one order, with the stiffness matrix of −Δ cell by cell."""
+    """A finite-element space: continuous polynomials of one order.
+
+    It has `size` unknowns, of which cell c carries `dofs[c]`. `matrices[c]` is that cell's
+    stiffness matrix of −Δ, to which `add_mass` and `add_robin` add.
+    """
 
     def __init__(self, shared: Discretisation, order: int) -> None:
         self.shared, self.mesh, self.element = shared, shared.mesh, element(order)
+        self.dofs, self._steps, self.size = self._number_unknowns(order)
+        cell_count, per_cell = self.dofs.shape
+        tensor = shared.tensor.reshape(cell_count, -1)
+        self.matrices = (tensor @ self.element.stiffness).reshape(-1, per_cell, per_cell)
+
+    def _number_unknowns(self, order: int) -> tuple[np.ndarray, np.ndarray, int]:
+        """Each cell's unknowns, the step that eliminates each, and how many there are.
+
+        Those on vertices come first, then those on edges, then those inside cells. An unknown is
+        eliminated with the first vertex of its edge or cell.
+        """
         cells, (edges, edge_count) = self.mesh.cells, self.mesh.edges
-        size, per_edge = len(self.element.nodes), order - 1
-        self.dofs = np.empty((len(cells), size), np.int64)
-        self._steps = np.empty_like(self.dofs)
-        self.dofs[:, :3], self._steps[:, :3] = cells, shared.vertex_steps
-        first = self.mesh.vertex_count + per_edge * edges
-        edge_steps = np.minimum(shared.vertex_steps, shared.vertex_steps[:, NEXT])
-        backwards = cells > cells[:, NEXT]
+        vertex_steps, per_edge = self.shared.vertex_steps, order - 1
+        dofs = np.empty((len(cells), len(self.element.nodes)), np.int64)
+        steps = np.empty_like(dofs)
+        dofs[:, :3], steps[:, :3] = cells, vertex_steps
+
+        first_on_edge = self.mesh.vertex_count + per_edge * edges
+        edge_steps = np.minimum(vertex_steps, vertex_steps[:, NEXT])
+        backwards = cells > cells[:, NEXT]  # the two cells on an edge run along it in opposite ways
         for i in range(per_edge):
             columns = self.element.on_side[:, 1 + i]
-            self.dofs[:, columns] = first + np.where(backwards, per_edge - 1 - i, i)
-            self._steps[:, columns] = edge_steps
-        self.size = self.mesh.vertex_count + per_edge * edge_count
+            dofs[:, columns] = first_on_edge + np.where(backwards, per_edge - 1 - i, i)
+            steps[:, columns] = edge_steps
+        size = self.mesh.vertex_count + per_edge * edge_count
+
         if order == 3:
-            self.dofs[:, 9] = self.size + np.arange(len(cells))
-            self._steps[:, 9] = np.minimum(edge_steps[:, 0], edge_steps[:, 1])
-            self.size += len(cells)
-        tensor = shared.tensor.reshape(len(cells), -1)
-        self.matrices = (tensor @ self.element.stiffness).reshape(-1, size, size)
+            dofs[:, -1] = size + np.arange(len(cells))
+            steps[:, -1] = np.minimum(edge_steps[:, 0], edge_steps[:, 1])
+            size += len(cells)
+        return dofs, steps, size
 
     @cached_property
     def positions(self) -> np.ndarray:
         """Where each cell's unknowns sit."""
-        return self.mesh.maps(self.element.nodes)[:, :, :2]
+        return self.mesh.maps(self.element.nodes)[..., curved.POSITION]
 
     def gather(self, by_cell: np.ndarray) -> np.ndarray:
         """Sum values given for each cell's unknowns into one vector."""
@@ -104,19 +130,19 @@ class Space:
         return self.gather((density * self.shared.volume) @ self.element.at_points)
 
     def side_dofs(self, cells: np.ndarray, sides: np.ndarray) -> np.ndarray:
+        """The unknowns on the given side of each of the given cells, a row each."""
         return self.dofs[cells[:, None], self.element.on_side[sides]]
 
     def gradient_energy(self, field: np.ndarray, mass: float) -> float:
         """∫|∇u|², once `add_mass` has added a constant `mass`."""
         u = field[self.dofs]
-        whole = np.vdot(u, self.matrices @ u[:, :, None])
-        return float(
-            whole - mass * np.vdot(self.shared.volume, (u @ self.element.at_points.T) ** 2)
-        )
+        energy = np.vdot(u, self.matrices @ u[:, :, None])
+        square_integral = np.vdot(self.shared.volume, (u @ self.element.at_points.T) ** 2)
+        return float(energy - mass * square_integral)
 
     def slopes(self) -> np.ndarray:
         """∫ ∂φ/∂x and ∫ ∂φ/∂y over each cell, for its basis functions φ."""
-        xs, xt, ys, yt = np.moveaxis(self.shared.maps[:, :, 2:] * WEIGHTS[:, None], 2, 0)
+        xs, xt, ys, yt = np.moveaxis(self.shared.maps[..., curved.X_S :] * WEIGHTS[:, None], 2, 0)
         by_s, by_t = self.element.slopes.transpose(1, 2, 0)
         return np.stack([yt @ by_s - ys @ by_t, xs @ by_t - xt @ by_s], axis=2)
 
@@ -142,13 +168,17 @@ class Space:
         return self.gather(self.add_robin_by_cell(by_label))
 
     def add_robin_by_cell(self, by_label: np.ndarray) -> np.ndarray:
+        """`add_robin`, with the integrals left by cell and unknown."""
+        # The rate appended is that of label −1, the inner sides.
         cells, sides = np.nonzero(np.append(by_label, 0)[self.mesh.sides] > 0)
         along, rates = self.element.along_side, by_label[self.mesh.sides[cells, sides]]
         load = np.zeros(self.dofs.shape)
         for k in range(3):
             chosen, tangent = cells[sides == k], REFERENCE[NEXT[k]] - REFERENCE[k]
             maps = self.mesh.maps(REFERENCE[k] + np.outer(LINE_POINTS, tangent), chosen)
-            speed = np.hypot(maps[..., 2:4] @ tangent, maps[..., 4:6] @ tangent)
+            speed = np.hypot(
+                maps[..., curved.X_GRADIENT] @ tangent, maps[..., curved.Y_GRADIENT] @ tangent
+            )
             weight = rates[sides == k, None] * speed * LINE_WEIGHTS
             local = self.element.on_side[k]
             mass = np.einsum("cq,qi,qj->cij", weight, along, along)
@@ -158,7 +188,7 @@ class Space:
 
     def solve(self, free: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Solve in place: free rows of `values` hold right-hand sides, the rest Dirichlet data."""
-        order = self._steps, self.shared.parents
-        if not cholesky.solve(self.matrices, self.dofs, *order, free, values):
+        steps, parents = self._steps, self.shared.parents
+        if not cholesky.solve(self.matrices, self.dofs, steps, parents, free, values):
             raise SolveError("the stiffness matrix is singular")
         return values

@@ -13,37 +13,43 @@ from mesocrowd.errors import SolveError
 from mesocrowd.geometry.free_space import Region
 from mesocrowd.local.fem import bisect, curved
 from mesocrowd.local.fem.mesher import MESHER
-from mesocrowd.local.fem.subdivide import split
+from mesocrowd.local.fem.subdivide import JUTTING, REVERSING, split
 
-REFERENCE = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
-NEXT = [1, 2, 0]
-TINY = 0.003
+REFERENCE = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])  # the reference triangle's vertices
+NEXT = [1, 2, 0]  # side k runs from vertex k to vertex NEXT[k]
+TINY = 0.003  # the size of a corner that needs a graded mesh: a hundredth of the largest cell
+# Where cells are tested for folds: just inside each vertex, then each side's middle. At the
+# vertex itself the Jacobian of a sound cell in a cusp would vanish.
 PROBES = 0.03 + 0.91 * np.concatenate([REFERENCE, (REFERENCE + REFERENCE[NEXT]) / 2])
+MAX_REMESHINGS = 12  # each quarters the bulge of the arcs at fault
+MAX_FLIP_ROUNDS = 2
 
 
 @dataclass(frozen=True)
 class Mesh:
-    """Counter-clockwise cells. `sides` holds the label of each side that has one, and else −1."""
+    """Counter-clockwise triangles, each a part of one curved patch."""
 
-    modes: np.ndarray
-    patch: np.ndarray
-    corners: np.ndarray
-    cells: np.ndarray
-    sides: np.ndarray
+    modes: np.ndarray  # the shape of each patch; see `curved.side_modes`
+    patch: np.ndarray  # that holds each cell
+    corners: np.ndarray  # of each cell, in its patch's reference coordinates
+    cells: np.ndarray  # the numbers of each cell's three vertices
+    sides: np.ndarray  # the label of each side that has one, and else −1
 
     @cached_property
     def vertex_count(self) -> int:
+        """How many vertices there are."""
         return int(self.cells.max()) + 1
 
     @cached_property
     def edges(self) -> tuple[np.ndarray, int]:
+        """The number of the edge under each side, and how many edges there are."""
         return bisect.number_edges(self.cells, self.vertex_count)
 
     @cached_property
     def side_lengths(self) -> np.ndarray:
         """Lengths of the chords of each cell's sides."""
         points = self.maps(REFERENCE)
-        x, y = points[:, :, 0], points[:, :, 1]
+        x, y = points[..., curved.X], points[..., curved.Y]
         return np.sqrt((x[:, NEXT] - x) ** 2 + (y[:, NEXT] - y) ** 2)
 
     def maps(self, points: np.ndarray, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -83,38 +89,35 @@ def mesh_region(region: Region, options: dict[str, float]) -> Mesh:
     # Ungraded, the mouth of a slit becomes a fan of slivers, which no refinement repairs.
     if _has_sharp_mouth(region):
         options = options | {"Mesh.MeshSizeExtendFromBoundary": 1}
-    for _ in range(12):
+    for _ in range(MAX_REMESHINGS):
         points, cells = _triangulate(region, options)
-        for flips_left in (2, 1, 0):
+        for flips_left in range(MAX_FLIP_ROUNDS, -1, -1):
             mesh, edge = _curve(region, points, cells)
-            maps = mesh.maps(PROBES)
-            det = maps[..., 2] * maps[..., 5] - maps[..., 3] * maps[..., 4]
-            folded = np.flatnonzero(~(det.min(axis=1) > 0))
+            determinants = curved.determinants(mesh.maps(PROBES))
+            folded = np.flatnonzero(~(determinants.min(axis=1) > 0))
             if not len(folded):
                 return mesh
-            if not (flips_left and _flip(points, mesh, folded, det[folded, :3].argmin(axis=1))):
+            worst_corners = determinants[folded, :3].argmin(axis=1)
+            if not (flips_left and _flip(points, mesh, folded, worst_corners)):
                 break
         # An arc bulges across its own triangle: shorter arcs bulge less.
-        where = np.zeros(len(region.edges) + 1)
-        where[edge[folded]] = 0.5
-        where[:-1] *= region.edges[:, 2] != 0
-        if not where[:-1].any():
+        at_fault = np.isin(np.arange(len(region.edges)), edge[folded]) & (region.turns != 0)
+        if not at_fault.any():
             break
-        region = split(region, where[:-1])
+        region = split(region, 0.5 * at_fault)
     raise SolveError("the mesh has folded triangles")
 
 
 def _has_sharp_mouth(region: Region) -> bool:
     """Whether a tiny edge lies at a corner that juts into the free space, or rounds one."""
-    z, turn, following = (
-        region.edges[:, 0] + 1j * region.edges[:, 1],
-        region.edges[:, 2],
-        region.following,
-    )
-    chords = z[following] - z
-    bends = np.angle(chords[following] * chords.conj()) - (turn + turn[following]) / 2
+    turns, following = region.turns, region.following
+    vertices = region.vertices[:, 0] + 1j * region.vertices[:, 1]
+    chords = vertices[following] - vertices
+    bends = np.angle(chords[following] * chords.conj()) - (turns + turns[following]) / 2
+    jutting = (bends < JUTTING) & (bends > REVERSING)
     tiny = np.minimum(abs(chords), abs(chords[following])) < 2 * TINY
-    return bool((tiny & (bends < -0.5) & (bends > -3)).any() or (abs(chords) < -turn * TINY).any())
+    tightly_rounded = abs(chords) < -turns * TINY
+    return bool((tiny & jutting).any() or tightly_rounded.any())
 
 
 def _flip(points: np.ndarray, mesh: Mesh, folded: np.ndarray, corners: np.ndarray) -> bool:
@@ -127,7 +130,8 @@ def _flip(points: np.ndarray, mesh: Mesh, folded: np.ndarray, corners: np.ndarra
         if len(sharing) < 2 or {cell, other} & touched:
             continue
         a, b, c = cells[cell, [side, (side + 1) % 3, (side + 2) % 3]]
-        pair = np.array([[c, a, cells[other, (far + 2) % 3]], [cells[other, (far + 2) % 3], b, c]])
+        opposite = cells[other, (far + 2) % 3]
+        pair = np.array([[c, a, opposite], [opposite, b, c]])
         if (_areas(points, pair) > 0).all():
             cells[[cell, other]] = pair
             touched |= {cell, other}
@@ -135,13 +139,15 @@ def _flip(points: np.ndarray, mesh: Mesh, folded: np.ndarray, corners: np.ndarra
 
 
 def _areas(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Signed areas of the straight triangles: positive if counter-clockwise."""
     z = points[cells, 0] + 1j * points[cells, 1]
     return ((z[:, 1] - z[:, 0]).conj() * (z[:, 2] - z[:, 0])).imag / 2
 
 
 def _triangulate(region: Region, options: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
+    """The points and counter-clockwise triangles of gmsh. The region's vertices come first."""
     segments = np.column_stack([np.arange(len(region.edges)), region.following])
-    points, cells = MESHER.triangulate(region.edges[:, :2], segments, options)
+    points, cells = MESHER.triangulate(region.vertices, segments, options)
     return points, cells if _areas(points, cells).sum() > 0 else cells[:, ::-1].copy()
 
 
@@ -150,7 +156,7 @@ def _curve(region: Region, points: np.ndarray, cells: np.ndarray) -> tuple[Mesh,
     count = len(region.edges)
     successor = np.concatenate([region.following, np.full(len(points) - count, -1)])
     edge = np.where(successor[cells] == cells[:, NEXT], cells, -1)
-    patches = np.dstack([points[cells], np.where(edge < 0, 0.0, region.edges[edge, 2])])
+    patches = np.dstack([points[cells], np.where(edge < 0, 0.0, region.turns[edge])])
     mesh = Mesh(
         modes=curved.side_modes(patches),
         patch=np.arange(len(cells)),
@@ -158,11 +164,11 @@ def _curve(region: Region, points: np.ndarray, cells: np.ndarray) -> tuple[Mesh,
         cells=cells,
         sides=np.where(edge < 0, -1, region.labels[edge]),
     )
-    # Every edge of the region bounds one cell, no other side is exposed, and no hole is lost.
-    if not (
-        (edge >= 0).sum() == count
-        and 2 * mesh.edges[1] - cells.size == count
-        and len(points) - mesh.edges[1] + len(cells) == 3 - len(region.loops)
-    ):
+    edge_count = mesh.edges[1]
+    outline_is_covered = (edge >= 0).sum() == count
+    nothing_else_is_exposed = 2 * edge_count - cells.size == count
+    holes = len(region.loops) - 2
+    euler_formula_holds = len(points) - edge_count + len(cells) == 1 - holes
+    if not (outline_is_covered and nothing_else_is_exposed and euler_formula_holds):
         raise SolveError("gmsh's mesh does not have the topology of the free space")
     return mesh, edge

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from mesocrowd.geometry.free_space import Region
+from mesocrowd.geometry.free_space import LABEL, Region
 from mesocrowd.geometry.partition import SOLIDS, Partition
 from mesocrowd.geometry.percolation import groups_of
 from mesocrowd.local.fem.mesh import Mesh, mesh_region
 from mesocrowd.local.fem.subdivide import subdivide
 
 SHARED = SOLIDS + 2  # the first label of the faces that two parts share
-EDGE_LENGTH = 1.01
+EDGE_LENGTH = 1.01  # just over a tile's side, so that an open face stays one edge
 
 
 class TiledMesh:
@@ -31,34 +31,40 @@ class TiledMesh:
         self.links = np.searchsorted(starts, joint.twins, side="right") - 1
         self.axes = joint.labels[joint.twins[:, 0]] // 2
         edges = joint.edges.copy()
-        edges[joint.twins.ravel(), 3] = SHARED + np.arange(joint.twins.size)
+        edges[joint.twins.ravel(), LABEL] = SHARED + np.arange(joint.twins.size)
 
         parts = np.arange(len(starts) - 1) if chosen is None else np.flatnonzero(chosen)
-        meshes, cells, vertices = [], [], 0
+        meshes = []
         for part in parts:
-            own = edges[starts[part] : starts[part + 1]]
-            own[:, :2] += partition.shifts[part]
             loops = joint.loops[partition.first_loops[part] : partition.first_loops[part + 1] + 1]
-            meshes.append(mesh_region(Region(own, loops - loops[0]), options))
-            cells.append(meshes[-1].cells + vertices)
-            vertices += meshes[-1].vertex_count
-        self.part_of_patch = np.repeat(parts, [len(part) for part in cells])
-        corners, sides = np.concatenate(cells), np.concatenate([mesh.sides for mesh in meshes])
-
-        cell, side = np.nonzero(sides >= SHARED)
-        order = np.argsort(sides[cell, side])
-        first, last = corners[cell, side][order], corners[cell, (side + 1) % 3][order]
-        same = np.column_stack([first, last.reshape(-1, 2)[:, ::-1].ravel()])
-        self.mesh = Mesh(
-            modes=np.concatenate([mesh.modes for mesh in meshes]),
-            patch=np.arange(len(corners)),
-            corners=np.concatenate([mesh.corners for mesh in meshes]),
-            cells=groups_of(vertices, same).astype(np.int64)[corners],
-            sides=sides,
-        )
+            region = Region(edges[starts[part] : starts[part + 1]], loops - loops[0])
+            region.vertices[:] += partition.shifts[part]
+            meshes.append(mesh_region(region, options))
+        self.part_of_patch = np.repeat(parts, [len(mesh.cells) for mesh in meshes])
+        self.mesh = _stitched(meshes)
 
     def by_part(self, mesh: Mesh, by_cell: np.ndarray, count: int) -> np.ndarray:
         """Sum rows that belong to the cells of this mesh, or of a refinement, over each part."""
         totals = np.zeros((count, *by_cell.shape[1:]))
         np.add.at(totals, self.part_of_patch[mesh.patch], by_cell)
         return totals
+
+
+def _stitched(meshes: list[Mesh]) -> Mesh:
+    """One mesh, in which the two copies of each shared face have the same vertices."""
+    offsets = np.cumsum([0] + [mesh.vertex_count for mesh in meshes])
+    cells = np.concatenate([mesh.cells + offsets[k] for k, mesh in enumerate(meshes)])
+    sides = np.concatenate([mesh.sides for mesh in meshes])
+
+    # In the order of their labels the copies come in pairs, and each starts where the other ends.
+    cell, side = np.nonzero(sides >= SHARED)
+    order = np.argsort(sides[cell, side])
+    starts, ends = cells[cell, side][order], cells[cell, (side + 1) % 3][order]
+    same_vertices = np.column_stack([starts, ends.reshape(-1, 2)[:, ::-1].ravel()])
+    return Mesh(
+        modes=np.concatenate([mesh.modes for mesh in meshes]),
+        patch=np.arange(len(cells)),
+        corners=np.concatenate([mesh.corners for mesh in meshes]),
+        cells=groups_of(int(offsets[-1]), same_vertices).astype(np.int64)[cells],
+        sides=sides,
+    )
