@@ -63,7 +63,7 @@ def test_filaments_and_spheres_do_not_overlap():
         ((packing.CAPSULE, 0.3, 0.06), 190, 2),
     ],
 )
-def test_the_shade_rejects_only_what_the_exact_test_would(body, count, depth, monkeypatch):
+def test_marked_voxels_reject_only_what_the_exact_test_would(body, count, depth, monkeypatch):
     def place(kernel):
         grid = np.array([2.0, 2.0, depth]), np.full(3, 2.0)
         bodies = np.tile(body, (count, 1))

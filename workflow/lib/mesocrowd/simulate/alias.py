@@ -4,6 +4,7 @@ import numpy as np
 
 from mesocrowd.jit import kernel
 
+# Kernels also read a table through flat views, in which a slot is two floats or four integers.
 SLOT = np.dtype([("threshold", np.float64), ("below", np.int32), ("above", np.int32)])
 
 
@@ -24,13 +25,15 @@ def alias_tables(
 
 @kernel
 def _fill(slots: np.ndarray, rows: np.ndarray, outcomes: np.ndarray, weights: np.ndarray) -> None:
+    """Give each outcome a slot, and then even out the slots of each row."""
     count, width = slots.shape
     used = np.zeros(count, np.int64)
+    # Until its row is evened out, a slot's threshold holds its outcome's weight.
     for k in range(len(rows)):
         slot = slots[rows[k], used[rows[k]]]
         slot["threshold"], slot["below"] = weights[k], outcomes[k]
         used[rows[k]] += 1
-    shares = np.empty(width)
+    shares = np.empty(width)  # of the row's weight, in slots
     for i in range(count):
         total = 0.0
         for k in range(used[i]):
@@ -39,15 +42,20 @@ def _fill(slots: np.ndarray, rows: np.ndarray, outcomes: np.ndarray, weights: np
             shares[k] = slots[i, k]["threshold"] / total * width if k < used[i] else 0.0
             if k >= used[i]:
                 slots[i, k]["below"] = slots[i, 0]["below"] if used[i] else i
-        # The emptiest slot is filled from the fullest, and marked as done by a NaN.
-        for _ in range(width):
-            small, large, least, most = 0, 0, np.inf, -np.inf
-            for k in range(width):
-                if shares[k] < least:
-                    small, least = k, shares[k]
-                if shares[k] > most:
-                    large, most = k, shares[k]
-            slots[i, small]["threshold"] = small + least
-            slots[i, small]["above"] = slots[i, large]["below"]
-            shares[large] -= 1 - least
-            shares[small] = np.nan
+        _even_out(slots, i, shares)
+
+
+@kernel
+def _even_out(slots: np.ndarray, row: int, shares: np.ndarray) -> None:
+    """Fill the emptiest slot from the fullest until each holds a share of 1. NaN marks it done."""
+    for _ in range(len(shares)):
+        emptiest, fullest, least, most = 0, 0, np.inf, -np.inf
+        for k in range(len(shares)):
+            if shares[k] < least:
+                emptiest, least = k, shares[k]
+            if shares[k] > most:
+                fullest, most = k, shares[k]
+        slots[row, emptiest]["threshold"] = emptiest + least
+        slots[row, emptiest]["above"] = slots[row, fullest]["below"]
+        shares[fullest] -= 1 - least
+        shares[emptiest] = np.nan

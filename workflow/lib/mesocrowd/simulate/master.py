@@ -21,12 +21,17 @@ def evolve(
     step = sparse.csr_array(sparse.eye_array(matrix.shape[0]) + matrix / fastest)
     p = np.array(start, dtype=float)
     for interval in np.diff(times, prepend=0):
-        mean = fastest * interval
-        k = np.arange(int(mean + 12 * np.sqrt(mean)) + 40)
-        weights = np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1))
-        beyond = np.cumsum(weights[::-1])[::-1]
-        power, p = p, np.zeros_like(p)
-        for weight in weights[beyond > tolerance / len(times)] / beyond[0]:
-            p += weight * power
-            power = step @ power
+        after_steps, p = p, np.zeros_like(p)
+        for weight in _poisson_weights(fastest * interval, tolerance / len(times)):
+            p += weight * after_steps
+            after_steps = step @ after_steps
         yield p
+
+
+def _poisson_weights(mean: float, neglected: float) -> np.ndarray:
+    """The probabilities of 0, 1, 2… events, until those of all the rest sum to `neglected`."""
+    # Twelve standard deviations, and 40 terms for a small mean, leave a tail below rounding.
+    events = np.arange(int(mean + 12 * np.sqrt(mean)) + 40)
+    weights = np.exp(special.xlogy(events, mean) - mean - special.gammaln(events + 1))
+    tails = np.cumsum(weights[::-1])[::-1]
+    return weights[tails > neglected] / tails[0]

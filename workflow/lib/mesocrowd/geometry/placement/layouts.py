@@ -10,17 +10,21 @@ from mesocrowd.errors import InputError
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import AXES, Layout
 from mesocrowd.geometry.placement import packing
-from mesocrowd.geometry.placement.population import Population
+from mesocrowd.geometry.placement.population import CAPSULE, Population
 
 PATIENCE = 1_000_000  # failed tries in a row that count as jamming
-SWEEPS = 200
-MAX_CROWDERS = 20_000_000
-# Widths of the window round a lone node, in h: it holds over ten local domains.
+SWEEPS = 200  # Metropolis moves of each crowder, for placement 'equilibrated'
+MAX_CROWDERS = 20_000_000  # several GB; more is nearly always a mistake of units
+NODE_MARGIN = 1e-7  # in h: the solver takes a node that all but touches a crowder for covered
+NO_FREE_NODES = -1.0  # as the distance to keep clear around the nodes
+# Widths of the window around a lone node, in h: it holds over ten local domains.
 WINDOW = {2: 6.0, 3: 4.0}
 
 
 @dataclass(frozen=True)
 class Drawn:
+    """A random layout."""
+
     layout: Layout
     phi: float  # achieved on the window
 
@@ -34,13 +38,15 @@ def around_node(
         return Drawn(Layout.empty(d), 0.0)
     if population.placement == "author":
         return _as_the_author(population.size, phi, h, tracer_radius, rng)
+    # Wide enough that no crowder meets the local domain twice, through the periodic boundary.
     side = max(WINDOW[d] * h, 2 * (h + tracer_radius) + 4.4 * population.greatest_reach)
     bodies, volumes = _bodies(population, phi, side**d, rng, at_least=True)
     # The window grows to suit a whole number of crowders, so φ is met exactly.
     window = np.full(d, (volumes.sum() / _density(population, phi)) ** (1 / d))
     centres, axes = _place(population, phi, bodies, window, window, tracer_radius, rng)
     centres -= window * np.round(centres / window)
-    close = np.linalg.norm(centres, axis=1) <= h + tracer_radius + bodies[:, 1] + bodies[:, 2]
+    reach = h + tracer_radius + bodies[:, packing.A] + bodies[:, packing.B]
+    close = np.linalg.norm(centres, axis=1) <= reach
     layout = _layout(bodies[close], centres[close], axes[close])
     return Drawn(layout, _fraction(population, volumes.sum() / window.prod()))
 
@@ -62,9 +68,13 @@ def in_box(
         raise InputError(f"The crowders are {population.dimension}D but the box is {len(low)}D.")
     if population.placement == "author":
         raise InputError("placement: 'author' is for single nodes. Use 'sequential' in a box.")
-    h, clear = free_nodes or (population.greatest_reach, -1.0)
-    margin = 0 if periodic else h * np.ceil((2.01 * population.greatest_reach + abs(clear)) / h)
-    if not (periodic or free_nodes):
+    h, clear = free_nodes or (population.greatest_reach, NO_FREE_NODES)
+    # The window is periodic. A margin keeps crowders at one wall from meeting those at the other.
+    if periodic:
+        margin = 0.0
+    elif free_nodes:
+        margin = h * np.ceil((2.01 * population.greatest_reach + clear) / h)  # in whole voxels
+    else:
         margin = 3 * population.greatest_reach
     window = size + 2 * margin
     if window.min() < 4 * population.greatest_reach:
@@ -103,13 +113,17 @@ def _density(population: Population, phi: float) -> float:
 
 
 def _fraction(population: Population, density: float) -> float:
+    """The inverse of `_density`."""
     return float(-np.expm1(-density) if population.placement == "overlapping" else density)
 
 
 def _bodies(
     population: Population, phi: float, volume: float, rng: np.random.Generator, at_least: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Bodies that fill their share of a window, largest first, and their volumes."""
+    """Bodies that fill their share of a window, largest first, and their volumes.
+
+    Their number is rounded up if `at_least`, and otherwise to the nearest.
+    """
     population.check(phi)
     bodies, volumes = [], []
     for part in population.parts:
@@ -119,11 +133,11 @@ def _bodies(
                 f"R = {population.size:g} needs {target / typical:.2g} crowders, and the limit "
                 f"is {MAX_CROWDERS:.0e}. Check the units of R, or shrink the domain."
             )
-        scales = part.scales(int(1.5 * target / typical) + 50, rng)
+        scales = part.scales(int(1.5 * target / typical) + 50, rng)  # more than enough
         each = typical * scales**population.dimension
         count = np.searchsorted(np.cumsum(each) - (each if at_least else each / 2), target)
         bodies.append(
-            np.column_stack([np.full(count, part.code), np.outer(scales[:count], part.axes)])
+            np.column_stack([np.full(count, part.body), np.outer(scales[:count], part.axes)])
         )
         volumes.append(each[:count])
     order = np.argsort(-np.concatenate(volumes), kind="stable")
@@ -139,15 +153,17 @@ def _place(
     clear: float,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Centres and axes in a periodic window, at least `clear` from nodes `spacing` apart."""
     d = len(window)
-    # In the plane, nodes repeat so far out of it that only one layer counts.
+    # In 2D, nodes repeat so far along z that only one layer counts.
     grid = np.append(window, 0.0)[:3], np.append(spacing, 1e3 * window.max())[:3]
-    clear = float(clear) + (1e-7 * spacing.min() if clear >= 0 else 0)
+    clear = float(clear) + (NODE_MARGIN * spacing.min() if clear >= 0 else 0)
     exclusive = population.placement == "sequential"
     centres, axes = packing.add_in_sequence(bodies, *grid, clear, exclusive, PATIENCE, rng)
     placed = len(centres) == len(bodies)
     if placed and len(bodies) and population.placement == "equilibrated":
-        placed = packing.equilibrate(centres, bodies[:, 2].copy(), *grid, clear, SWEEPS, rng)
+        radii = bodies[:, packing.B].copy()
+        placed = packing.equilibrate(centres, radii, *grid, clear, SWEEPS, rng)
     if not placed:
         raise InputError(
             f"phi = {phi:g} is out of reach for these crowders (R = {population.size:g}, placement "
@@ -159,8 +175,9 @@ def _place(
 
 
 def _layout(bodies: np.ndarray, centres: np.ndarray, axes: np.ndarray) -> Layout:
+    """Placed bodies as the rows of a layout table."""
     form, a, b = bodies.T
-    ball, rounded = a == 0, form == packing.CAPSULE
+    ball, rounded = a == 0, form == CAPSULE
     names = np.array(["capsule", "rectangle", "ellipse"])[form.astype(int)]
     return Layout(
         dict(zip(AXES, centres.T, strict=False))

@@ -1,23 +1,48 @@
 """Put crowders into a periodic window without overlap, in time linear in their number.
 
-A body is a row (form, a, b): a capsule with a spine of half-length a and radius b (form 0), or
-a plane rectangle (1) or ellipse (2) with half-axes a and b. Points have three coordinates; in
-the plane the window has depth 0.
+A body is a row (form, a, b): a capsule with a spine of half-length a and radius b, or a 2D
+rectangle or ellipse with half-axes a and b. Its axis is a unit vector along a. Points have three
+coordinates; in 2D the window has depth 0. Nodes lie at the multiples of `spacing`, and no body may
+come within `clear` of one, unless `clear` is negative.
+
+Two grids save time. Cell lists give the bodies near a point. Near jamming, where nearly every try
+fails, a finer grid of voxels marks where no body can go, and rejects most tries by a look-up.
+
+The kernels call each other, so they must share one file; see `jit`.
 """
 
+from typing import NamedTuple
+
+import numba
 import numpy as np
 
+from mesocrowd.geometry.placement.population import CAPSULE, ELLIPSE, RECTANGLE
 from mesocrowd.jit import kernel
 
-CAPSULE, RECTANGLE, ELLIPSE = 0, 1, 2
-DIRECTIONS = 96
-MAX_BEADS = 20
-CROWDED = 30  # failed tries of one body, after which marking the shade pays
+FORM, A, B = range(3)  # columns of a body
+DIRECTIONS = 96  # tried for a gap between curved bodies; too few would only reject more tries
+MAX_BEADS = 20  # on either side of a body's centre; more cost more look-ups than they save
+CROWDED = 30  # failed tries of one body, after which marking voxels pays
+MAX_VOXELS = 10_000_000
+STRIDE = 0.3  # the longest Metropolis move along an axis, over the least radius
+OVERSHOOT = 1.005  # bodies are pushed just beyond contact, or they would only ever approach it
+MAX_PUSHES = 5000  # sweeps; bodies that still overlap then have jammed
 Vector = tuple[float, float, float]
+# For the steps of the innermost loops, where calls cost a fifth more.
+inlined = numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"})
+
+
+class CellLists(NamedTuple):
+    """Linked lists of the bodies in each cell of the window. Each list ends in −1."""
+
+    shape: np.ndarray  # cells along each axis
+    latest: np.ndarray  # by cell: the body that was added last
+    earlier: np.ndarray  # by body: the one added to its cell before it
+    around: np.ndarray  # the cells that `_cells_around` found last
 
 
 @kernel
-def _spines(offset: Vector, u: Vector, a: float, v: Vector, b: float) -> Vector:
+def _between_spines(offset: Vector, u: Vector, a: float, v: Vector, b: float) -> Vector:
     """The shortest vector from the segment ±a·u to the segment offset ± b·v."""
     uv = u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
     ou = offset[0] * u[0] + offset[1] * u[1] + offset[2] * u[2]
@@ -34,46 +59,53 @@ def _spines(offset: Vector, u: Vector, a: float, v: Vector, b: float) -> Vector:
 
 @kernel
 def _support(body: Vector, u: Vector, nx: float, ny: float) -> float:
-    along, across = body[1] * abs(nx * u[0] + ny * u[1]), body[2] * abs(nx * u[1] - ny * u[0])
-    if body[0] == ELLIPSE:
+    """How far a 2D body with axis u reaches from its centre in the direction (nx, ny)."""
+    along, across = body[A] * abs(nx * u[0] + ny * u[1]), body[B] * abs(nx * u[1] - ny * u[0])
+    if body[FORM] == ELLIPSE:
         return np.sqrt(along * along + across * across)
-    return along + (across if body[0] == RECTANGLE else body[2])
+    return along + (across if body[FORM] == RECTANGLE else body[B])
 
 
 @kernel
 def _collide(offset: Vector, one: Vector, u: Vector, two: Vector, v: Vector) -> bool:
     """Never false for bodies that touch. Exact for two capsules and for two rectangles."""
-    x, y, z = _spines(offset, u, one[1], v, two[1])
+    x, y, z = _between_spines(offset, u, one[A], v, two[A])
     squared = x * x + y * y + z * z
-    if squared > (one[2] + two[2]) ** 2:
+    if squared > (one[B] + two[B]) ** 2:
         return False
-    if squared == 0 or (one[0] == CAPSULE and two[0] == CAPSULE):
+    if squared == 0 or (one[FORM] == CAPSULE and two[FORM] == CAPSULE):
         return True
-    # Convex bodies are apart if some direction separates their shadows.
-    for k in range(4 if one[0] == RECTANGLE and two[0] == RECTANGLE else 4 + DIRECTIONS):
+    # Convex bodies are apart if some direction separates their projections. The first four
+    # are the bodies' own axes, which decide the matter for rectangles.
+    for k in range(4 if one[FORM] == RECTANGLE and two[FORM] == RECTANGLE else 4 + DIRECTIONS):
         if k < 4:
             w = u if k < 2 else v
             nx, ny = (w[0], w[1]) if k % 2 else (-w[1], w[0])
         else:
             nx, ny = np.cos(np.pi * k / DIRECTIONS), np.sin(np.pi * k / DIRECTIONS)
-        shadows = _support(one, u, nx, ny) + _support(two, v, nx, ny)
-        if abs(nx * offset[0] + ny * offset[1]) > shadows:
+        reach = _support(one, u, nx, ny) + _support(two, v, nx, ny)
+        if abs(nx * offset[0] + ny * offset[1]) > reach:
             return False
     return True
 
 
 @kernel
+def _to_first_node(x: float, reach: float, spacing: float) -> float:
+    """Along one axis, the way from x to the lowest node that is not below x − `reach`."""
+    return np.ceil((x - reach) / spacing) * spacing - x
+
+
+@kernel
 def _on_node(at: Vector, body: Vector, u: Vector, spacing: np.ndarray, clear: float) -> bool:
     """Whether a body comes within `clear` of a multiple of `spacing`. Never, if `clear` < 0."""
-    reach = body[1] + body[2] + clear
-    first = [np.ceil((at[k] - reach) / spacing[k]) for k in range(3)]
-    x = first[0] * spacing[0] - at[0]
+    reach = body[A] + body[B] + clear
+    x = _to_first_node(at[0], reach, spacing[0])
     while clear >= 0 and x <= reach:
-        y = first[1] * spacing[1] - at[1]
+        y = _to_first_node(at[1], reach, spacing[1])
         while y <= reach:
-            z = first[2] * spacing[2] - at[2]
+            z = _to_first_node(at[2], reach, spacing[2])
             while z <= reach:
-                if _collide((x, y, z), body, u, (0.0, 0.0, clear), u):
+                if _collide((x, y, z), body, u, (float(CAPSULE), 0.0, clear), u):
                     return True
                 z += spacing[2]
             y += spacing[1]
@@ -82,7 +114,8 @@ def _on_node(at: Vector, body: Vector, u: Vector, spacing: np.ndarray, clear: fl
 
 
 @kernel
-def _cells(window: np.ndarray, side: float, count: int) -> np.ndarray:
+def _grid_shape(window: np.ndarray, side: float, count: int) -> np.ndarray:
+    """Cells along each axis: at least `side` wide, and not far more of them than `count`."""
     most = 2 + 2 * count ** (1 / 3 if window[2] > 0 else 1 / 2)
     cells = np.ones(3, np.int64)
     for axis in range(3):
@@ -91,11 +124,26 @@ def _cells(window: np.ndarray, side: float, count: int) -> np.ndarray:
 
 
 @kernel
-def _around(at: Vector, window: np.ndarray, cells: np.ndarray, found: np.ndarray) -> int:
+def _empty_lists(window: np.ndarray, side: float, count: int) -> CellLists:
+    shape = _grid_shape(window, side, count)
+    latest = np.full(shape[0] * shape[1] * shape[2], -1)
+    return CellLists(shape, latest, np.empty(count, np.int64), np.empty(27, np.int64))
+
+
+@inlined
+def _enlist(lists: CellLists, i: int, at: Vector, window: np.ndarray) -> None:
+    _cells_around(at, window, lists.shape, lists.around)
+    cell = lists.around[0]
+    lists.earlier[i], lists.latest[cell] = lists.latest[cell], i
+
+
+@kernel
+def _cells_around(at: Vector, window: np.ndarray, cells: np.ndarray, found: np.ndarray) -> int:
     """List the cell of a point, then the cells that touch it. Returns how many there are."""
     i, j = int(at[0] / window[0] * cells[0]), int(at[1] / window[1] * cells[1])
     k = int(at[2] / window[2] * cells[2]) if window[2] > 0 else 0
     count = 0
+    # a − 3·(a // 2) takes the values 0, 1 and −1.
     for a in range(min(3, cells[0])):
         row = (i + a - 3 * (a // 2)) % cells[0]
         for b in range(min(3, cells[1])):
@@ -108,6 +156,7 @@ def _around(at: Vector, window: np.ndarray, cells: np.ndarray, found: np.ndarray
 
 @kernel
 def _offset(at: Vector, centres: np.ndarray, j: int, window: np.ndarray) -> Vector:
+    """From a point to the nearest periodic image of body j."""
     x, y, z = centres[j, 0] - at[0], centres[j, 1] - at[1], centres[j, 2] - at[2]
     return (
         x - window[0] * (int(2 * x > window[0]) - int(2 * x < -window[0])),
@@ -117,27 +166,33 @@ def _offset(at: Vector, centres: np.ndarray, j: int, window: np.ndarray) -> Vect
 
 
 @kernel
-def _shade(shaded: np.ndarray, size: np.ndarray, at: Vector, radius: float) -> None:
+def _row(table: np.ndarray, i: int) -> Vector:
+    return table[i, 0], table[i, 1], table[i, 2]
+
+
+@kernel
+def _mark_ball(taken: np.ndarray, size: np.ndarray, at: Vector, radius: float) -> None:
     """Mark the voxels of a periodic grid that lie wholly within `radius` of a point."""
-    radius -= 0.501 * np.sqrt(size[0] ** 2 + size[1] ** 2 + size[2] ** 2)
-    nx, ny, nz = shaded.shape
+    radius -= 0.501 * np.sqrt(size[0] ** 2 + size[1] ** 2 + size[2] ** 2)  # half a diagonal
+    nx, ny, nz = taken.shape
     for c in _span(at[2], radius, size[2]):
         left = radius**2 - ((c + 0.5) * size[2] - at[2]) ** 2
         for a in _span(at[0], np.sqrt(max(left, 0)), size[0]):
             rest, i, k = left - ((a + 0.5) * size[0] - at[0]) ** 2, a % nx, c % nz
             for b in _span(at[1], np.sqrt(max(rest, 0)), size[1]):
-                shaded[i, b if 0 <= b < ny else b % ny, k] = True
+                taken[i, b if 0 <= b < ny else b % ny, k] = True
 
 
 @kernel
 def _bead(at: Vector, u: Vector, radius: float, k: int) -> Vector:
-    """The centre of ball k of a string, counting outwards on alternate sides."""
+    """The centre of bead k of a body, counting outwards on alternate sides."""
     along = radius * (k + 1 if k % 2 else -k)
     return at[0] + along * u[0], at[1] + along * u[1], at[2] + along * u[2]
 
 
 @kernel
 def _voxel(x: float, count: int) -> int:
+    """The voxel at x, in voxels, of a periodic axis. The remainder is slow, and seldom needed."""
     k = int(np.floor(x))
     return k if 0 <= k < count else k % count
 
@@ -151,6 +206,68 @@ def _span(x: float, reach: float, size: float) -> range:
 
 
 @kernel
+def _beads(bodies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A string of touching balls inside each body: their radius, and how many there are."""
+    radii, counts = np.empty(len(bodies)), np.ones(len(bodies), np.int64)
+    for i in range(len(bodies)):
+        form, a, b = _row(bodies, i)
+        radii[i] = b if form == CAPSULE else min(a, b)
+        if form != ELLIPSE and a > b > 0:
+            counts[i] += 2 * int(min((a - b) / (2 * b), MAX_BEADS))
+    return radii, counts
+
+
+@inlined
+def _random_pose(body: Vector, window: Vector, rng: np.random.Generator) -> tuple[Vector, Vector]:
+    """A centre and an axis, each uniform. A ball needs no axis, and draws none."""
+    depth = rng.random() * window[2] if window[2] > 0 else 0.0
+    at = (rng.random() * window[0], rng.random() * window[1], depth)
+    if body[A] == 0:
+        return at, (1.0, 0.0, 0.0)
+    angle, z = 2 * np.pi * rng.random(), 2 * rng.random() - 1 if depth > 0 else 0.0
+    return at, (np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle), z)
+
+
+@inlined
+def _on_taken_voxel(
+    taken: np.ndarray, scale: Vector, at: Vector, u: Vector, radius: float, beads: int
+) -> bool:
+    """Whether any bead of a body has its centre where it would surely overlap another body."""
+    nx, ny, nz = taken.shape
+    found, k = False, 0
+    while k < beads and not found:
+        x, y, z = _bead(at, u, radius, k)
+        found = taken[_voxel(x * scale[0], nx), _voxel(y * scale[1], ny), _voxel(z * scale[2], nz)]
+        k += 1
+    return found
+
+
+@inlined
+def _hits_a_body(
+    at: Vector,
+    body: Vector,
+    u: Vector,
+    bodies: np.ndarray,
+    centres: np.ndarray,
+    axes: np.ndarray,
+    lists: CellLists,
+    window: np.ndarray,
+) -> bool:
+    """Whether a body at `at` would touch one of those in the cell lists."""
+    shape, latest, earlier, around = lists
+    hit = False
+    for k in range(_cells_around(at, window, shape, around)):
+        j = latest[around[k]]
+        while j >= 0 and not hit:
+            offset = _offset(at, centres, j, window)
+            reach = body[A] + body[B] + bodies[j, A] + bodies[j, B]
+            if offset[0] ** 2 + offset[1] ** 2 + offset[2] ** 2 <= reach * reach:
+                hit = _collide(offset, body, u, _row(bodies, j), _row(axes, j))
+            j = earlier[j]
+    return hit
+
+
+@kernel
 def add_in_sequence(
     bodies: np.ndarray,
     window: np.ndarray,
@@ -160,65 +277,63 @@ def add_in_sequence(
     patience: int,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Centres and axes of the bodies placed before one failed `patience` times in a row."""
-    n, side, balls = len(bodies), 1e-300, 0
-    # A body holds a string of touching balls: one at its centre, and `beads` on either side.
-    cores, beads = np.empty(n), np.zeros(n, np.int64)
+    """Random sequential addition. Bodies may overlap each other unless they are `exclusive`.
+
+    Returns the centres and axes of those placed before one failed `patience` times in a row.
+    """
+    n, longest, voxel_count = len(bodies), 1e-300, 0
+    bead_radii, bead_counts = _beads(bodies)
     for i in range(n):
-        form, a, b = bodies[i, 0], bodies[i, 1], bodies[i, 2]
-        side, cores[i] = max(side, 2 * (a + b)), b if form == CAPSULE else min(a, b)
-        if form != ELLIPSE and a > b > 0:
-            beads[i] = min((a - b) / (2 * b), MAX_BEADS)
-        balls += 1 + beads[i] // 2
-    # Near jamming most tries put a ball deep in another's shade, which a look-up shows.
-    least, marked = cores.min() if n else 1.0, 0
-    voxels = _cells(window, max(least / 2, 1e-300), min(16 * balls, 10_000_000))
-    shaded, size = np.zeros((voxels[0], voxels[1], voxels[2]), np.bool_), window / voxels
+        longest = max(longest, 2 * (bodies[i, A] + bodies[i, B]))
+        voxel_count += 16 * (1 + bead_counts[i] // 4)
+    lists = _empty_lists(window, longest, n)
+    least = bead_radii.min() if n else 1.0
+    voxels = _grid_shape(window, max(least / 2, 1e-300), min(voxel_count, MAX_VOXELS))
+    taken, size = np.zeros((voxels[0], voxels[1], voxels[2]), np.bool_), window / voxels
     scale = (1 / size[0], 1 / size[1], 1 / size[2] if size[2] > 0 else 0.0)
-    cells = _cells(window, side, n)
-    latest, earlier = np.full(cells[0] * cells[1] * cells[2], -1), np.empty(n, np.int64)
-    centres, axes, around = np.empty((n, 3)), np.empty((n, 3)), np.empty(27, np.int64)
+
+    centres, axes = np.empty((n, 3)), np.empty((n, 3))
+    marked = 0  # how many of the bodies have been marked in `taken`
     for i in range(n):
-        body = (bodies[i, 0], bodies[i, 1], bodies[i, 2])
+        body = _row(bodies, i)
         for tries in range(patience):
             while exclusive and tries == CROWDED and marked < i:
-                at = (centres[marked, 0], centres[marked, 1], centres[marked, 2])
-                u = (axes[marked, 0], axes[marked, 1], axes[marked, 2])
-                for k in range(2 * beads[marked] + 1):
-                    _shade(shaded, size, _bead(at, u, cores[marked], k), cores[marked] + least)
+                for k in range(bead_counts[marked]):
+                    bead = _bead(_row(centres, marked), _row(axes, marked), bead_radii[marked], k)
+                    _mark_ball(taken, size, bead, bead_radii[marked] + least)
                 marked += 1
-            depth, u = rng.random() * window[2] if window[2] > 0 else 0.0, (1.0, 0.0, 0.0)
-            at = (rng.random() * window[0], rng.random() * window[1], depth)
-            if body[1] > 0:
-                angle, z = 2 * np.pi * rng.random(), 2 * rng.random() - 1 if depth > 0 else 0.0
-                u = (np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle), z)
-            blocked = False
-            for k in range(2 * beads[i] + 1 if marked else 0):
-                x, y, z = _bead(at, u, cores[i], k)
-                row, column = _voxel(x * scale[0], voxels[0]), _voxel(y * scale[1], voxels[1])
-                if shaded[row, column, _voxel(z * scale[2], voxels[2])]:
-                    blocked = True
-                    break
-            if blocked:
+            at, u = _random_pose(body, (window[0], window[1], window[2]), rng)
+            if marked and _on_taken_voxel(taken, scale, at, u, bead_radii[i], bead_counts[i]):
                 continue
-            for k in range(_around(at, window, cells, around)):
-                j = latest[around[k]]
-                while j >= 0 and exclusive and not blocked:
-                    offset = _offset(at, centres, j, window)
-                    reach = body[1] + body[2] + bodies[j, 1] + bodies[j, 2]
-                    if offset[0] ** 2 + offset[1] ** 2 + offset[2] ** 2 <= reach * reach:
-                        other = (bodies[j, 0], bodies[j, 1], bodies[j, 2])
-                        v = (axes[j, 0], axes[j, 1], axes[j, 2])
-                        blocked = _collide(offset, body, u, other, v)
-                    j = earlier[j]
-            if not (blocked or _on_node(at, body, u, spacing, clear)):
+            if exclusive and _hits_a_body(at, body, u, bodies, centres, axes, lists, window):
+                continue
+            if not _on_node(at, body, u, spacing, clear):
                 break
         else:
             return centres[:i], axes[:i]
         for axis in range(3):
             centres[i, axis], axes[i, axis] = at[axis], u[axis]
-        earlier[i], latest[around[0]] = latest[around[0]], i
+        _enlist(lists, i, at, window)
     return centres, axes
+
+
+@kernel
+def _to_nearest_node(at: Vector, spacing: np.ndarray) -> Vector:
+    return (
+        np.rint(at[0] / spacing[0]) * spacing[0] - at[0],
+        np.rint(at[1] / spacing[1]) * spacing[1] - at[1],
+        np.rint(at[2] / spacing[2]) * spacing[2] - at[2],
+    )
+
+
+@inlined
+def _push(target: np.ndarray, offset: Vector, contact: float) -> bool:
+    """If `offset` is no longer than `contact`, move `target` back by the overlap and say so."""
+    distance = np.sqrt(offset[0] ** 2 + offset[1] ** 2 + offset[2] ** 2)
+    if distance <= contact:
+        for axis in range(3):
+            target[axis] -= offset[axis] * (OVERSHOOT * contact / distance - 1)
+    return distance <= contact
 
 
 @kernel
@@ -232,46 +347,37 @@ def equilibrate(
     rng: np.random.Generator,
 ) -> bool:
     """Push overlapping discs or spheres apart, then run Metropolis sweeps. False if they jam."""
-    n, stride = len(radii), 0.3 * radii.min()
-    cells = _cells(window, 2 * radii.max() + 2 * stride, n)
-    earlier, around = np.empty(n, np.int64), np.empty(27, np.int64)
-    pushing, push = True, np.empty(3)
-    for _ in range(5000 + sweeps):
-        latest, overlaps = np.full(cells[0] * cells[1] * cells[2], -1), 0
+    n, stride = len(radii), STRIDE * radii.min()
+    pushing, target = True, np.empty(3)
+    for _ in range(MAX_PUSHES + sweeps):
+        lists, any_overlap = _empty_lists(window, 2 * radii.max() + 2 * stride, n), False
         for i in range(n):
-            _around((centres[i, 0], centres[i, 1], centres[i, 2]), window, cells, around)
-            earlier[i], latest[around[0]] = latest[around[0]], i
+            _enlist(lists, i, _row(centres, i), window)
+        shape, latest, earlier, around = lists
         for i in range(n):
             for axis in range(3):
-                push[axis] = centres[i, axis]
+                target[axis] = centres[i, axis]
                 if window[axis] > 0 and not pushing:
-                    push[axis] = (push[axis] + stride * (2 * rng.random() - 1)) % window[axis]
-            at, before = (push[0], push[1], push[2]), overlaps
-            for k in range(_around(at, window, cells, around) + 1):
-                # The last round is for the nearest node, which does not give way.
-                node = k == min(3, cells[0]) * min(3, cells[1]) * min(3, cells[2])
-                j = n if node else latest[around[k]]
+                    target[axis] = (target[axis] + stride * (2 * rng.random() - 1)) % window[axis]
+            at, overlaps = (target[0], target[1], target[2]), False
+            for k in range(_cells_around(at, window, shape, around)):
+                j = latest[around[k]]
                 while j >= 0:
-                    if node:
-                        offset = (
-                            np.rint(at[0] / spacing[0]) * spacing[0] - at[0],
-                            np.rint(at[1] / spacing[1]) * spacing[1] - at[1],
-                            np.rint(at[2] / spacing[2]) * spacing[2] - at[2],
-                        )
-                        contact = radii[i] + clear if clear >= 0 else -1.0
-                    else:
-                        offset, contact = _offset(at, centres, j, window), radii[i] + radii[j]
-                    distance = np.sqrt(offset[0] ** 2 + offset[1] ** 2 + offset[2] ** 2)
-                    if j != i and distance <= contact:
-                        overlaps += 1
-                        for axis in range(3):
-                            push[axis] -= offset[axis] * (1.005 * contact / distance - 1)
-                    j = -1 if node else earlier[j]
+                    offset = _offset(at, centres, j, window)
+                    if j != i:
+                        overlaps |= _push(target, offset, radii[i] + radii[j])
+                    j = earlier[j]
+            if clear >= 0:
+                overlaps |= _push(target, _to_nearest_node(at, spacing), radii[i] + clear)
+            # A push is always taken, and a Metropolis move only if it leads to no overlap.
             for axis in range(3):
-                if window[axis] > 0 and (pushing or overlaps == before):
-                    centres[i, axis] = push[axis] % window[axis]
-        sweeps -= not pushing
-        pushing = pushing and overlaps > 0
+                if window[axis] > 0 and (pushing or not overlaps):
+                    centres[i, axis] = target[axis] % window[axis]
+            any_overlap |= overlaps
+        if pushing:
+            pushing = any_overlap
+        else:
+            sweeps -= 1
         if sweeps == 0:
             return True
     return False

@@ -3,20 +3,30 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mesocrowd.errors import InputError, suggestion
 
-# Form: (code in `packing`, dimension, default ratio of length to width).
+CAPSULE, RECTANGLE, ELLIPSE = range(3)  # the bodies that `packing` knows
+
+
+class Form(NamedTuple):
+    """A kind of shape. Discs and spheres are capsules without length."""
+
+    body: int
+    dimension: int
+    aspect: float  # the default ratio of length to width
+
+
 FORMS = {
-    "disc": (0, 2, 1.0),
-    "rectangle": (1, 2, 20.0),
-    "ellipse": (2, 2, 2.0),
-    "capsule": (0, 2, 10.0),
-    "sphere": (0, 3, 1.0),
-    "filament": (0, 3, 10.0),
+    "disc": Form(CAPSULE, 2, 1.0),
+    "rectangle": Form(RECTANGLE, 2, 20.0),
+    "ellipse": Form(ELLIPSE, 2, 2.0),
+    "capsule": Form(CAPSULE, 2, 10.0),
+    "sphere": Form(CAPSULE, 3, 1.0),
+    "filament": Form(CAPSULE, 3, 10.0),
 }
 PLACEMENTS = ("sequential", "overlapping", "equilibrated", "author")
 # Sequential addition of equal discs and spheres jams; at equilibrium they freeze.
@@ -32,30 +42,35 @@ Shape = str | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
 @dataclass(frozen=True)
 class Part:
-    """Crowders of one form. `size` is the median radius, or half the length from tip to tip."""
+    """Crowders of one form."""
 
     form: str
-    size: float
-    aspect: float
-    spread: float
-    share: float
+    size: float  # the median radius, or half the length from tip to tip
+    aspect: float  # length over width
+    spread: float  # the standard deviation of the logarithm of the size
+    share: float  # of the population's volume
 
     @property
-    def code(self) -> int:
-        return FORMS[self.form][0]
+    def body(self) -> int:
+        """`CAPSULE`, `RECTANGLE` or `ELLIPSE`."""
+        return FORMS[self.form].body
 
     @property
     def axes(self) -> tuple[float, float]:
+        """The median body's a and b, as `packing` takes them."""
         b = self.size / self.aspect
-        return self.size - (b if self.code == 0 else 0), b
+        return self.size - (b if self.body == CAPSULE else 0), b
 
     def volume(self) -> float:
+        """The median crowder's volume, or its area in 2D."""
         a, b = self.axes
-        if FORMS[self.form][1] == 3:
+        if FORMS[self.form].dimension == 3:
             return np.pi * b * b * (2 * a + 4 / 3 * b)
-        return (4 * a * b + np.pi * b * b, 4 * a * b, np.pi * a * b)[self.code]
+        areas = {CAPSULE: 4 * a * b + np.pi * b * b, RECTANGLE: 4 * a * b, ELLIPSE: np.pi * a * b}
+        return areas[self.body]
 
     def scales(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Random sizes over the median: log-normal, cut off at `TAIL`."""
         if self.spread == 0:
             return np.ones(count)
         normal = rng.standard_normal(2 * count)
@@ -64,6 +79,8 @@ class Part:
 
 @dataclass(frozen=True)
 class Population:
+    """A mixture of crowders whose sizes are multiples of `size` (R), and how to place them."""
+
     parts: tuple[Part, ...]
     size: float
     placement: str
@@ -78,12 +95,12 @@ class Population:
             form = item["form"]
             if form not in FORMS:
                 raise InputError(f"There is no shape '{form}'. {suggestion(form, FORMS)}")
-            aspect = item.get("aspect", FORMS[form][2])
+            aspect = item.get("aspect", FORMS[form].aspect)
             if form in ("disc", "sphere") and aspect != 1:
                 raise InputError(f"A {form} has no aspect. Use an ellipse, capsule or filament.")
             scaled, spread = float(size * item.get("scale", 1)), float(item.get("spread", 0))
             parts.append(Part(form, scaled, float(aspect), spread, item.get("share", 1) / total))
-        if len({FORMS[part.form][1] for part in parts}) > 1:
+        if len({FORMS[part.form].dimension for part in parts}) > 1:
             raise InputError("A mixture has both 2D and 3D forms. Keep to one dimension.")
         if placement not in PLACEMENTS:
             raise InputError(f"No placement '{placement}'. {suggestion(placement, PLACEMENTS)}")
@@ -96,14 +113,17 @@ class Population:
 
     @property
     def dimension(self) -> int:
-        return FORMS[self.parts[0].form][1]
+        """2 or 3."""
+        return FORMS[self.parts[0].form].dimension
 
     @property
     def identical_balls(self) -> bool:
+        """Whether all are discs, or spheres, of one size."""
         return len(self.parts) == 1 and self.parts[0].axes[0] == self.parts[0].spread == 0
 
     @property
     def greatest_reach(self) -> float:
+        """A bound on the distance from any crowder's centre to its outline."""
         return max(sum(part.axes) * np.exp(TAIL * part.spread) for part in self.parts)
 
     def check(self, phi: float) -> None:
