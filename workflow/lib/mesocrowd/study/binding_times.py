@@ -11,6 +11,8 @@ from mesocrowd.lattice.walk import Walk
 from mesocrowd.simulate.binding import slow_voxel, with_target
 from mesocrowd.simulate.passage import passage_times
 
+SLOW = 0.1  # below this γ_i the exact curve has points of its own, spaced logarithmically
+
 
 def slow_voxel_times(settings: Mapping[str, Any], k_r: float, trajectories: int) -> pd.DataFrame:
     """Exact times on a fine range of γ_i, and the SSA's at a few, beside the dilute ones."""
@@ -20,27 +22,20 @@ def slow_voxel_times(settings: Mapping[str, Any], k_r: float, trajectories: int)
 
     def exact(gamma_i: float, gamma: float) -> dict[str, Any]:
         walk, start = setting(gamma_i, gamma)
-        return {
-            "method": "exact",
-            "gamma": gamma,
-            "gamma_i": gamma_i,
-            "time": mean_times(walk)[start],
-        }
+        time = mean_times(walk)[start]
+        return {"method": "exact", "gamma": gamma, "gamma_i": gamma_i, "time": time}
 
     def sampled(gamma_i: float, gamma: float) -> dict[str, Any]:
+        # The parameters' bits are the seed, so a point does not depend on which others there are.
         rng = np.random.default_rng(np.array([k_r, gamma, gamma_i]).view(np.uint64))
         times, jumps = passage_times(*setting(gamma_i, gamma), trajectories, rng)
         row = {"method": "ssa", "gamma": gamma, "gamma_i": gamma_i, "time": times.mean()}
         return row | {"se": times.std(ddof=1) / np.sqrt(trajectories), "jumps": jumps}
 
-    fine = np.union1d(
-        np.geomspace(settings["least_gamma_i"], 0.1, 26)[:-1], settings["ssa_gamma_i"]
-    )
+    slow = np.geomspace(settings["least_gamma_i"], SLOW, 26)[:-1]
+    fine = np.unique([*slow, SLOW, *settings["ssa_gamma_i"], 1.0])
     frames = []
-    for method, values in (
-        (exact, np.union1d(fine, [0.1, 1.0])),
-        (sampled, settings["ssa_gamma_i"]),
-    ):
+    for method, values in ((exact, fine), (sampled, settings["ssa_gamma_i"])):
         dilute = method(1.0, 1.0)
         frame = pd.DataFrame([method(a, gamma) for gamma in settings["gamma"] for a in values])
         frame = frame.assign(dilute_time=dilute["time"], ratio=frame["time"] / dilute["time"])

@@ -12,6 +12,8 @@ from mesocrowd.simulate.reactions.run import run_model
 
 BATCHES = 10  # independent repeats, whose spread gives the standard error
 MOLECULES = 500  # for each of the `trajectories` asked for
+TIMES = 24  # at which the MSD is measured
+FIRST_TIME = 0.05  # in h²/γ₀: a fifth of a free jump
 
 
 def msd(settings: Mapping[str, Any], tau: float, ensemble: Path) -> pd.DataFrame:
@@ -20,12 +22,14 @@ def msd(settings: Mapping[str, Any], tau: float, ensemble: Path) -> pd.DataFrame
     Early times see few nodes and few redraws, so they need more media. Each third of the times
     therefore has its own trajectories.
     """
-    frames, wanted = [], -(-settings["trajectories"] // BATCHES)
-    for third, times in enumerate(np.split(np.geomspace(0.05, settings["stop"], 24), 3)):
-        runs = int(np.ceil(wanted * min(1, tau / times[0]) / (1 + times[0])))
+    per_batch = -(-settings["trajectories"] // BATCHES)  # rounded up
+    frames, all_times = [], np.geomspace(FIRST_TIME, settings["stop"], TIMES)
+    for third, times in enumerate(np.split(all_times, 3)):
+        # A run sees about t/τ media if τ < t, and its molecules spread over about 1 + t nodes.
+        runs = int(np.ceil(per_batch * min(1, tau / times[0]) / (1 + times[0])))
         spec = {
             "species": {"A": {"radius": settings["r"]}},
-            "initial": [{"species": "A", "count": MOLECULES * wanted // runs, "at": [0, 0]}],
+            "initial": [{"species": "A", "count": MOLECULES * per_batch // runs, "at": [0, 0]}],
             "moving": {"ensemble": ensemble, "tau": tau},
             "times": times,
             "trajectories": runs,
@@ -38,7 +42,7 @@ def msd(settings: Mapping[str, Any], tau: float, ensemble: Path) -> pd.DataFrame
 
 
 def _ratios(spec: dict[str, Any]) -> np.ndarray:
-    """In a box that the molecules do not feel."""
+    """MSD/(4γ₀t) at each time, in a box whose walls lie over four standard deviations away."""
     reach = float(np.ceil(6 * np.sqrt(spec["times"][-1])) + 2)
     maps = run_model(spec | {"geometry": {"box": [-reach, reach] * 2, "h": 1}}).maps
     weighted = maps.assign(squares=maps["amount"] * (maps["x"] ** 2 + maps["y"] ** 2))

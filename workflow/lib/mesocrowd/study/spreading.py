@@ -12,18 +12,17 @@ from mesocrowd.lattice.walk import Walk
 from mesocrowd.simulate import master
 
 STEPS_A_DECADE = 40
-CENTRE = (0.5, 0.5)
+DECADES = 8  # of time: more than any curve takes to lose its mass
+LAST_TIME = 10.0  # in 1/γ₀: ends the curve of a molecule that can never reach a wall
+CENTRE = (0.5, 0.5)  # of the unit square
 
 
 def msd_runs(
     case: Mapping[str, Any], settings: Mapping[str, Any]
 ) -> Iterator[tuple[str, tuple[float, float], float]]:
     """The panel, start and γ₀ of each curve in one medium."""
-    densest, finest, h = (
-        case["phi"] == max(settings["phi"]),
-        case["h"] == min(settings["h"]),
-        case["h"],
-    )
+    h = case["h"]
+    densest, finest = case["phi"] == max(settings["phi"]), h == min(settings["h"])
     if densest and finest:
         for x, y in [(0, 0), *itertools.product((-h, h), repeat=2)]:
             yield "start", (0.5 + x, 0.5 + y), 1.0
@@ -34,6 +33,7 @@ def msd_runs(
 
 
 def _released(walk: Walk, point: np.ndarray) -> np.ndarray:
+    """The probabilities of a molecule released at the node nearest to a point."""
     start = walk.nodes == walk.grid.nearest(point)
     if walk.closed[start].any():
         raise InputError(
@@ -45,22 +45,16 @@ def _released(walk: Walk, point: np.ndarray) -> np.ndarray:
 def msd_curve(walk: Walk, start: np.ndarray, gamma0: float, mass: float) -> pd.DataFrame:
     """From t_c until less than `mass` is left. What a wall has absorbed counts where it landed."""
     walk, h = walk.faster(gamma0), walk.grid.h
-    times = h**2 / (4 * gamma0) * 10 ** (np.arange(8 * STEPS_A_DECADE) / STEPS_A_DECADE)
-    squares, rows = ((walk.positions - start) ** 2).sum(axis=1), list[dict[str, float]]()
-    for time, p in zip(
-        times, master.evolve(walk.matrix(), _released(walk, start), times), strict=True
-    ):
-        left = p[~walk.absorbing].sum()
-        if rows and (left < mass or time * gamma0 > 10):
+    first_jump = h**2 / (4 * gamma0)
+    times = first_jump * 10 ** (np.arange(DECADES * STEPS_A_DECADE) / STEPS_A_DECADE)
+    squared_distances = ((walk.positions - start) ** 2).sum(axis=1)
+    probabilities = master.evolve(walk.matrix(), _released(walk, start), times)
+    rows: list[dict[str, float]] = []
+    for time, p in zip(times, probabilities, strict=True):
+        left, msd = p[~walk.absorbing].sum(), p @ squared_distances
+        if rows and (left < mass or time * gamma0 > LAST_TIME):
             break
-        rows.append(
-            {
-                "time": time,
-                "msd": p @ squares,
-                "ratio": p @ squares / (4 * gamma0 * time),
-                "mass": left,
-            }
-        )
+        rows.append({"time": time, "msd": msd, "ratio": msd / (4 * gamma0 * time), "mass": left})
     return pd.DataFrame(rows)
 
 

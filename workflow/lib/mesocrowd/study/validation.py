@@ -21,11 +21,14 @@ from mesocrowd.study.media import WALL_CENTRE
 RESOLVED = "resolved"
 LEAK_TIME = 10.0  # in h²/γ₀
 BINDING_RATE = 0.3  # mesoscopic, in γ₀: the reaction limits binding, as in Fig. 6.6
-TARGET, START = np.array([5.0, 5.0]), np.array([1.0, 5.0])
+TARGET, START = np.array([5.0, 5.0]), np.array([1.0, 5.0])  # of binding
+LEAK_START = np.array([3.0, 6.0])  # on the near side of the wall at every angle
 
 
 @dataclass(frozen=True)
 class Case:
+    """One medium, with its settings from `media.validation_cases` and both schemes' rates."""
+
     settings: Mapping[str, Any]
     layout: Crowders
     exit_time: Rates
@@ -33,12 +36,13 @@ class Case:
 
     @cached_property
     def walks(self) -> dict[str, Walk]:
+        """The lattice models to compare, by name."""
         paper, crowders = walk_of(self.exit_time), self.settings["drawing"].get("crowders", {})
-        limits, points = (
-            np.reshape(crowders.get("within", [-np.inf, np.inf] * 2), (2, 2)),
-            paper.positions,
-        )
-        crowded = (np.sign(points - limits[:, 0]) + np.sign(limits[:, 1] - points)).prod(axis=1) / 4
+        low, high = np.reshape(crowders.get("within", [-np.inf, np.inf] * 2), (2, 2)).T
+        # 1 inside the crowded region, 0 outside it, and 1/2 on its edge.
+        crowded = (np.sign(paper.positions - low) + np.sign(high - paper.positions)).prod(
+            axis=1
+        ) / 4
         phi = crowders.get("phi", self.exit_time.about["phi"]) * crowded
         return {
             "1 − φ": Walk.from_exits(paper.grid, 4 * (1 - phi) / paper.grid.h**2),
@@ -49,6 +53,7 @@ class Case:
 
     @cached_property
     def medium(self) -> Medium:
+        """The resolved medium."""
         grid = self.walks["exit-time"].grid
         return Medium.in_box(self.layout, grid.box, self.settings["r"], 3 * grid.h)
 
@@ -65,11 +70,13 @@ def diffusivity(case: Case) -> dict[str, float]:
         "independent draws": Walk.from_exits(paper.grid, paper.lambda_ii[order], theta[order]),
     }
     truth = resolved.effective_diffusivity(case.layout, paper.grid.box.limits, case.settings["r"])
-    mobile = truth.accessible_fraction / truth.connected_fraction if truth.tensor.any() else 0
+    # The resolved tensor averages over all tracers, those that are shut in included.
+    all_over_mobile = (
+        truth.accessible_fraction / truth.connected_fraction if truth.tensor.any() else 0
+    )
     tensors = {name: transport.long_time_diffusivity(walk) for name, walk in walks.items()}
-    return {
-        name: np.trace(a) / 2 for name, a in (tensors | {RESOLVED: truth.tensor * mobile}).items()
-    }
+    tensors[RESOLVED] = truth.tensor * all_over_mobile
+    return {name: np.trace(tensor) / 2 for name, tensor in tensors.items()}
 
 
 def _parts(case: Case) -> tuple[Partition, np.ndarray]:
@@ -89,22 +96,21 @@ def occupancy(case: Case) -> dict[str, float]:
     partition, points = _parts(case)
     volumes, groups = partition.pieces.volumes, partition.pieces.groups
     found = {name: share(a.positions, transport.equilibrium(a)) for name, a in case.walks.items()}
-    return found | {
-        RESOLVED: share(points, volumes * (groups == np.bincount(groups, volumes).argmax()))
-    }
+    in_largest_region = groups == np.bincount(groups, volumes).argmax()
+    return found | {RESOLVED: share(points, volumes * in_largest_region)}
 
 
 def leakage(case: Case) -> dict[str, float]:
     """The share of molecules that is found well beyond a closed wall, after a while."""
     angle = np.radians(case.settings["drawing"]["rectangles"][0]["angle"])
-    normal, start, found = np.array([np.sin(angle), -np.cos(angle)]), np.array([3.0, 6.0]), {}
+    normal, found = np.array([np.sin(angle), -np.cos(angle)]), {}
     for name, walk in case.walks.items():
-        (p,) = evolve(walk.matrix(), (walk.positions == start).all(axis=1), [LEAK_TIME])
+        (p,) = evolve(walk.matrix(), (walk.positions == LEAK_START).all(axis=1), [LEAK_TIME])
         found[name] = p[(walk.positions - WALL_CENTRE) @ normal > 1].sum()
     # In the medium itself, at most the share of the start's region that lies there.
     partition, points = _parts(case)
     groups = partition.pieces.groups
-    reached = partition.pieces.volumes * np.isin(groups, groups[(points == start).all(axis=1)])
+    reached = partition.pieces.volumes * np.isin(groups, groups[(points == LEAK_START).all(axis=1)])
     return found | {RESOLVED: np.average((points - WALL_CENTRE) @ normal > 1, weights=reached)}
 
 
@@ -114,9 +120,8 @@ def binding(case: Case) -> dict[str, float]:
     def on_lattice(walk: Walk) -> float:
         target = (walk.positions == TARGET).all(axis=1) & ~walk.closed
         loss = target * BINDING_RATE / walk.volumes[target].sum()
-        return transport.mean_times(replace(walk, loss=loss))[
-            (walk.positions == START).all(axis=1)
-        ][0]
+        times = transport.mean_times(replace(walk, loss=loss))
+        return times[(walk.positions == START).all(axis=1)][0]
 
     def in_medium(medium: Medium) -> float:
         def sink(partition: Partition) -> np.ndarray:
@@ -143,10 +148,9 @@ TESTS: dict[str, Callable[[Case], dict[str, float]]] = {
 
 
 def compare(case: Case) -> pd.DataFrame:
-    values, seed = (
-        TESTS[case.settings["test"]](case),
-        case.settings["drawing"].get("crowders", {}).get("seed", 0),
-    )
+    """Run the case's test: a row for each model, in each panel that shows the case."""
+    values = TESTS[case.settings["test"]](case)
+    seed = case.settings["drawing"].get("crowders", {}).get("seed", 0)
     about = {"seed": seed, "covered_fraction": case.exit_time.table["covered"].mean()}
     return pd.DataFrame(
         {
