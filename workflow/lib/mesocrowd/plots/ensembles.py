@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from mesocrowd.plots.style import PHI, RATIO, entitle, line_style, panels
 
-MAX_PANELS = 24
+MAX_PANELS = 24  # eight rows of three, and a letter for each
+ENTRY_WIDTH = 1.7  # inches that one entry of a legend needs
 
 
 def against_phi(
@@ -42,9 +43,11 @@ def against_phi(
 
 
 def legend_below(figure: Any, most_columns: int = 9) -> None:
+    """One legend under the figure, with each label of its panels once."""
     entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    columns = min(most_columns, len(entries), max(2, int(figure.get_figwidth() / 1.7)))
+    fitting = max(2, int(figure.get_figwidth() / ENTRY_WIDTH))
+    columns = min(most_columns, len(entries), fitting)
     figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)

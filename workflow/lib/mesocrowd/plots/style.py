@@ -1,6 +1,7 @@
 """The look that all figures share, and how they are saved."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from string import ascii_lowercase
 from typing import Any
@@ -21,8 +22,21 @@ RATIO = r"$\lambda_{ii}/\lambda_0$"
 PHI = r"occupied fraction $\phi$"
 MSD = r"MSD$/(4\gamma_0 t)$"
 
-mpl.use("agg")
-sns.set_theme("paper", "ticks", COLOURS, font="DejaVu Sans", rc={"legend.frameon": False})
+
+def use_theme() -> None:
+    """Give all later figures the shared look. This is for our own processes, not a user's."""
+    sns.set_theme("paper", "ticks", COLOURS, font="DejaVu Sans", rc={"legend.frameon": False})
+
+
+@contextmanager
+def themed() -> Iterator[None]:
+    """Draw with the shared look, and leave a user's settings as they were. Also a decorator."""
+    with mpl.rc_context():
+        use_theme()
+        yield
+
+
+use_theme()
 
 
 def panels(
@@ -34,6 +48,7 @@ def panels(
 
 
 def entitle(axes: Sequence[Any], titles: Sequence[str]) -> None:
+    """Title the panels (a), (b), …"""
     for ax, letter, title in zip(axes, ascii_lowercase, titles, strict=False):
         ax.set_title(f"({letter}) {title}", loc="left")
 
@@ -48,7 +63,9 @@ def line_style(number: int) -> dict[str, Any]:
     }
 
 
+@themed()
 def write_figure(figure: Figure, path: Path) -> None:
+    """Save a figure in the format of its extension."""
     # Without a date, equal figures are equal files.
     dateless = {"CreationDate": None} if path.suffix == ".pdf" else None
     with open(path, "wb") as file, np.errstate(all="ignore"):
