@@ -33,7 +33,7 @@ def ours(side, duration, scale=1):
         "times": [duration],
     }
     model, rng = Model(schemas.load_model(spec), Path()), np.random.default_rng(0)
-    solver, start = Stochastic(model.network("mesoscopic", rng)), model.initial(rng)
+    solver, start = Stochastic(model.network("ssa", rng)), model.initial(rng)
     seconds, _ = timed(lambda: solver.advance(start, duration, rng))
     return solver.events / 3 / seconds
 

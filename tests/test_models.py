@@ -240,8 +240,7 @@ def test_the_ssa_stays_exact_across_redraws(ensemble):
         ),
         ({"reactions": [{"equation": "A -> B", "rate": -1}]}, r"reactions\[0\].rate is -1"),
         ({"reactions": [{"equation": "2A + B -> 0", "rate": 1}]}, "more than two"),
-        ({"reactions": [{"equation": "A <-> B", "rate": 1}]}, "second reaction"),
-        ({"reactions": [{"equation": "A + B -> 0", "k_r": 1}]}, "3D only"),
+        ({"reactions": [{"equation": "A <-> B", "rate": 1}]}, "Give reverse_rate"),
         ({"initial": [{"species": "Z", "count": 1}]}, "no species 'Z'"),
         ({"initial": [{"species": "A", "count": 1, "at": [9, 9]}]}, "not a point of the box"),
         ({"initial": [{"species": "A", "count": 1, "inside": "spot"}]}, "no region 'spot'"),
@@ -258,8 +257,3 @@ def test_mismatched_grids(tmp_path):
     compute_rates(None, [0, 2, 0, 2], 1, 0).save(tmp_path / "a.parquet")
     with pytest.raises(InputError, match=r"grids differ.*h = 1.*h = 2"):
         run_model(model({"A": {"rates": tmp_path / "a.parquet"}}))
-
-
-def test_too_small_a_voxel_is_warned_of():
-    with pytest.warns(UserWarning, match="reaction radius"):
-        run_model(model({"A": {"radius": 0.5}}, [("A + A -> 0", 1)]))

@@ -1,24 +1,36 @@
-# Recovery after photobleaching, for a small and a large protein. Lengths in µm, times in s.
-#     mesocrowd simulate config/examples/frap.yaml --out results/frap
-geometry:
-  box: [0, 3, 0, 3]
-  h: 0.1
-  scheme: conservative
-  crowders: {shape: disc, R: 0.03, phi: 0.35, seed: 1}
+# Recovery after photobleaching in a flat part of a cell, for a small and a large protein.
+#     mesocrowd simulate config/examples/frap.yaml --out results/frap --animation
+units: {length: um, time: s, thickness: 200 nm}  # the thickness gives µM a meaning in 2D
 
-species:  # the molecules that still glow; equal γ₀ leaves crowding as the only difference
-  small: {radius: 0.001, gamma0: 1}
-  large: {radius: 0.008, gamma0: 1}
+geometry:
+  box: [0, 3 um, 0, 3 um]
+  h: 100 nm
+  scheme: conservative
+  crowders: {shape: disc, R: 30 nm, phi: 0.35, seed: 1}
+
+parameters:
+  flash: 100 ms
 
 regions:
-  spot: {centre: [1.5, 1.5], radius: 0.55}
+  spot: {centre: [1.5 um, 1.5 um], radius: 550 nm}
+
+all_species: {gamma0: 1 um^2/s}  # so that crowding is the only difference
+species:
+  small: {radius: 1 nm}
+  large: {radius: 8 nm}
+  small_bleached: {radius: 1 nm}
+  large_bleached: {radius: 8 nm}
 
 initial:
-  - {species: small, count: 20000, outside: spot}
-  - {species: large, count: 20000, outside: spot}
+  - {species: small, concentration: 20 uM, per: total}
+  - {species: large, concentration: 20 uM, per: total}
 
-times: {stop: 1.5, count: 76}
-map_times: [0, 0.06, 0.3, 1.5]
+events:
+  - {time: flash, convert: small, to: small_bleached, fraction: 0.9, inside: spot}
+  - {time: flash, convert: large, to: large_bleached, fraction: 0.9, inside: spot}
+
+times: {stop: 1.5 s, count: 151}
+map_times: {stop: 1.5 s, count: 16}
 solver: both
 trajectories: 5
 seed: 1

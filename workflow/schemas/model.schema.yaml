@@ -1,19 +1,97 @@
+# Wherever text may stand for a number, it is a quantity with a unit or an expression in parameters.
+$defs:
+  value:
+    type: [number, string]
+    minimum: -1e300
+    maximum: 1e300
+    description: a number, a quantity such as 2 nm, or an expression
+  amount:
+    type: [number, string]
+    minimum: 0
+    maximum: 1e300
+    description: "a number, 0 or more, a quantity such as 2 nm, or an expression"
+  extent:
+    type: [number, string]
+    exclusiveMinimum: 0
+    maximum: 1e300
+    description: a number above 0, a quantity such as 2 nm, or an expression
+  molecules: {type: [integer, string], minimum: 0, description: a whole number from 0 up}
+  position: {type: array, minItems: 2, maxItems: 3, items: {$ref: "#/$defs/value"}}
+  symbol:
+    type: string
+    pattern: "^[A-Za-z_][A-Za-z0-9_]*$"
+    description: a name of letters, digits and underscores that starts with a letter
+  per: {enum: [accessible, total]}
+  region: &region
+    type: [array, object]
+    minItems: 4
+    maxItems: 6
+    items: {$ref: "#/$defs/value"}
+    additionalProperties: false
+    description: "a box [X0, X1, Y0, Y1], {centre: [X, Y], radius: R} or {image: FILE, label: N}"
+    properties:
+      centre: {$ref: "#/$defs/position"}
+      radius: {$ref: "#/$defs/extent"}
+      image: {$ref: "#/$defs/text"}
+      label: {$ref: "#/$defs/pixel_values"}
+      pixel_size: {type: [number, string, array], items: {$ref: "#/$defs/extent"}}
+      y_axis: {enum: [up, down]}
+      slice: {$ref: "#/$defs/count"}
+  place: {<<: *region, type: [string, array, object]}
+  held: &held
+    type: [number, string, object]
+    additionalProperties: false
+    required: [concentration]
+    description: "reflecting, absorbing, robin:KAPPA or {concentration: C}"
+    properties: &concentration
+      concentration: {$ref: "#/$defs/amount"}
+      per: {$ref: "#/$defs/per"}
+  species:
+    type: [object, "null"]
+    additionalProperties: false
+    properties:
+      radius: {$ref: "#/$defs/amount"}
+      gamma0: {$ref: "#/$defs/amount"}
+      rates: {$ref: "#/$defs/text"}
+      inside: {$ref: "#/$defs/place"}
+      outside: {$ref: "#/$defs/place"}
+      boundary: {type: [number, string, object], properties: *concentration, additionalProperties: *held}
+      geometry: {type: object}
 type: object
-required: [species, times]
+required: [times]
 additionalProperties: false
 properties:
-  geometry: {$ref: "#/$defs/geometry"}
+  units:
+    type: object
+    required: [length, time]
+    additionalProperties: false
+    description: "an entry such as {length: um, time: s}"
+    properties:
+      length: {$ref: "#/$defs/text"}
+      time: {$ref: "#/$defs/text"}
+      thickness: {$ref: "#/$defs/extent"}
+  parameters:
+    type: object
+    propertyNames: {$ref: "#/$defs/symbol"}
+    additionalProperties: {$ref: "#/$defs/value"}
+  sbml:
+    type: [string, object]
+    required: [file]
+    additionalProperties: false
+    description: "a file, or {file: FILE, keep: amounts}"
+    properties:
+      file: {$ref: "#/$defs/text"}
+      keep: {enum: [amounts, concentrations]}
+      substance: {$ref: "#/$defs/text"}
+  geometry: {type: object}  # geometry.schema.yaml checks it further
+  viscosity: {$ref: "#/$defs/extent"}
+  temperature: {$ref: "#/$defs/extent"}
+  concentrations: {$ref: "#/$defs/per"}
   species:
     type: object
-    minProperties: 1
-    propertyNames: {$ref: "#/$defs/name"}
-    additionalProperties:
-      type: object
-      additionalProperties: false
-      properties:
-        radius: {$ref: "#/$defs/size"}
-        gamma0: {$ref: "#/$defs/size"}
-        rates: {$ref: "#/$defs/text"}
+    propertyNames: {$ref: "#/$defs/symbol"}
+    additionalProperties: {$ref: "#/$defs/species"}
+  all_species: {$ref: "#/$defs/species", type: object}
   reactions:
     type: array
     default: []
@@ -24,24 +102,21 @@ properties:
       description: "an entry such as {equation: A + B -> C, rate: 1}"
       properties:
         equation: {$ref: "#/$defs/text"}
-        rate: {$ref: "#/$defs/size"}
-        k_r: {$ref: "#/$defs/size"}
-        sigma: {$ref: "#/$defs/positive"}
+        rate: {$ref: "#/$defs/amount"}
+        k_r: {$ref: "#/$defs/amount"}
+        law: {$ref: "#/$defs/amount"}
+        reverse_rate: {$ref: "#/$defs/amount"}
+        reverse_k_r: {$ref: "#/$defs/amount"}
+        reverse_law: {$ref: "#/$defs/amount"}
+        sigma: {$ref: "#/$defs/extent"}
+        uncorrected: {type: boolean, description: true or false}
+        inside: {$ref: "#/$defs/place"}
+        outside: {$ref: "#/$defs/place"}
   regions:
     type: object
     default: {}
     propertyNames: {$ref: "#/$defs/name", not: {const: all}, description: a name other than all}
-    additionalProperties: &region
-      type: [array, object]
-      minItems: 4
-      maxItems: 6
-      items: {$ref: "#/$defs/number"}
-      required: [centre, radius]
-      additionalProperties: false
-      description: "a box [X0, X1, Y0, Y1], or {centre: [X, Y], radius: R}"
-      properties:
-        centre: {$ref: "#/$defs/point"}
-        radius: {$ref: "#/$defs/positive"}
+    additionalProperties: {$ref: "#/$defs/region"}
   initial:
     type: array
     default: []
@@ -52,25 +127,50 @@ properties:
       description: "an entry such as {species: A, count: 100}"
       properties:
         species: {$ref: "#/$defs/text"}
-        count: {$ref: "#/$defs/seed"}
-        concentration: {$ref: "#/$defs/size"}
-        at: {$ref: "#/$defs/point"}
-        inside: {<<: *region, type: [string, array, object]}
-        outside: {<<: *region, type: [string, array, object]}
+        <<: &placing
+          <<: *concentration
+          count: {$ref: "#/$defs/molecules"}
+          at: {$ref: "#/$defs/position"}
+          inside: {$ref: "#/$defs/place"}
+          outside: {$ref: "#/$defs/place"}
+  events:
+    type: array
+    items:
+      type: object
+      required: [time]
+      additionalProperties: false
+      description: "an entry such as {time: 1, scale: A, by: 0.5}"
+      properties:
+        time: {$ref: "#/$defs/amount"}
+        set: {$ref: "#/$defs/text"}
+        add: {$ref: "#/$defs/text"}
+        scale: {$ref: "#/$defs/text"}
+        convert: {$ref: "#/$defs/text"}
+        change: {$ref: "#/$defs/text"}
+        by: {$ref: "#/$defs/amount"}
+        to: {$ref: "#/$defs/value"}
+        fraction: {$ref: "#/$defs/amount"}
+        <<: *placing
   times: &times
     type: [array, object]
     minItems: 1
-    items: {$ref: "#/$defs/size"}
+    items: {$ref: "#/$defs/amount"}
     required: [stop, count]
     additionalProperties: false
     description: "a list of times, or {stop: T, count: N}"
     properties:
-      stop: {$ref: "#/$defs/positive"}
+      stop: {$ref: "#/$defs/extent"}
       count: {$ref: "#/$defs/several", maximum: 10000000}
   map_times: *times
   trajectories: {$ref: "#/$defs/count", default: 1}
   seed: {$ref: "#/$defs/seed", default: 0}
   solver: {enum: [ssa, ode, both], default: ssa}
+  tolerance:
+    type: number
+    minimum: 1e-11
+    maximum: 0.01
+    default: 1e-7
+    description: a relative error from 1e-11 to 0.01
   operator: {enum: [mesoscopic, symmetrised, fickian], default: mesoscopic}
   moving:
     type: object
@@ -78,12 +178,12 @@ properties:
     additionalProperties: false
     properties:
       ensemble: {$ref: "#/$defs/text"}
-      tau: {type: number, exclusiveMinimum: 0, description: "a time above 0, or .inf"}
+      tau: {type: [number, string], exclusiveMinimum: 0, description: "a time above 0, or .inf"}
       select:
         type: object
         additionalProperties: false
         properties:
           shape: {$ref: "#/$defs/text"}
           placement: {$ref: "#/$defs/placement"}
-          R: {$ref: "#/$defs/positive"}
+          R: {$ref: "#/$defs/extent"}
           phi: {$ref: "#/$defs/fraction"}

@@ -1,74 +1,117 @@
-"""A simulation's totals over time, and its concentration maps."""
+"""A simulation's totals over time, alone or above its maps."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
-from mesocrowd.plots import shapes
-from mesocrowd.plots.style import COLOURS
+from mesocrowd.errors import InputError, suggestion
+from mesocrowd.plots.simulation_maps import draw_maps, labelled, map_rows
+from mesocrowd.plots.style import COLOURS, themed
 
-MOST = {"regions": 4, "species": 6, "times": 4}
+__all__ = ["blank", "draw_maps", "draw_totals", "map_rows", "only", "overview", "total_rows"]
 
-
-def draw_totals(figure: Any, totals: pd.DataFrame) -> pd.DataFrame:
-    """Means over the trajectories, in a band of one standard deviation."""
-    keys = ["region", "solver", "species", "time"]
-    shown = totals.groupby(keys, sort=False)["amount"].agg(["mean", "std"]).reset_index()
-    regions, names = shown["region"].unique()[: MOST["regions"]], list(shown["species"].unique())
-    palette = dict(zip(names, sns.color_palette(COLOURS, len(names)), strict=True))
-    for ax, region in zip(figure.subplots(1, len(regions), squeeze=False)[0], regions, strict=True):
-        rows, first = shown[shown["region"] == region], region == regions[0]
-        sns.lineplot(
-            rows,
-            x="time",
-            y="mean",
-            hue="species",
-            style="solver",
-            palette=palette,
-            legend=first,
-            ax=ax,
-        )
-        for (_, name), line in rows.dropna().groupby(["solver", "species"]):
-            band = line["mean"] - line["std"], line["mean"] + line["std"]
-            ax.fill_between(line["time"], *band, color=palette[name], alpha=0.2, linewidth=0)
-        ax.set(ylabel="molecules (mean ± s.d.)", title="whole box" if first else f"region {region}")
-    return shown[shown["region"].isin(regions)]
+MOST_REGIONS = 4
+MOST_TOGETHER = len(COLOURS)  # with more species, each gets a panel of its own
+COLUMNS = 6  # of those panels
+FLAT = 0.02  # an axis spans at least this share of its values, so that rounding looks flat
+SOLVERS: dict[str, tuple[Any, str]] = {"ssa": ("-", "SSA, mean"), "ode": ("--", "equations")}
 
 
-def draw_maps(figure: Any, maps: pd.DataFrame, about: dict[str, Any]) -> pd.DataFrame:
-    """A row for each species and a column for each of a few times, of the first solver."""
-    plane, z = shapes.middle_plane(maps[maps["solver"] == maps["solver"].iloc[0]])
-    times, names = plane["time"].unique(), plane["species"].unique()[: MOST["species"]]
-    times = times[np.unique(np.linspace(0, len(times) - 1, MOST["times"]).round().astype(int))]
-    plane = plane[plane["time"].isin(times) & plane["species"].isin(names)]
-    shown = plane.groupby(["solver", "species", "time", "x", "y"], as_index=False)[
-        ["amount", "volume"]
-    ].sum()
-    shown["concentration"] = shown["amount"] / shown["volume"].where(shown["volume"] > 0)
-    axes = figure.subplots(len(names), len(times), squeeze=False, sharex=True, sharey=True)
-    for row, name in zip(axes, names, strict=True):
-        own = shown[shown["species"] == name]
-        top = own["concentration"].quantile(0.995) or own["concentration"].max() or 1
-        for ax, time in zip(row, times, strict=True):
-            image = shapes.voxel_map(
-                ax, own[own["time"] == time], "concentration", about["h"], vmin=0, vmax=top
-            )
-            shapes.frame(ax, about["box"], "")
-            ax.set_title(f"{name}, t = {time:.4g}" + ("" if z is None else f", z = {z:g}"))
-            ax.label_outer()
-        label = f"concentration ({own['solver'].iloc[0]})"
-        figure.colorbar(image, ax=row, label=label, shrink=0.9, extend="max")
-    if about["y_down"]:
-        axes[0, 0].invert_yaxis()
-    return shown
-
-
+@themed()
 def blank(rows: float) -> Any:
+    """A figure of the common width, and of a height in rows of maps."""
     return Figure(figsize=(10, 2.4 * rows), layout="constrained")
 
 
-def map_rows(maps: pd.DataFrame) -> int:
-    return min(maps["species"].nunique(), MOST["species"])
+def only(table: pd.DataFrame, species: Sequence[str] | None) -> pd.DataFrame:
+    """The rows of some species, or all rows."""
+    species, known = [species] if isinstance(species, str) else species, table["species"].unique()
+    for name in species or ():
+        if name not in known:
+            raise InputError(f"There is no species '{name}'. {suggestion(name, known)}")
+    return table[table["species"].isin(species)] if species else table
+
+
+@themed()
+def overview(
+    totals: pd.DataFrame, maps: pd.DataFrame, about: Mapping[str, Any]
+) -> tuple[Figure, dict[str, pd.DataFrame]]:
+    """The totals above the maps, and the data that each shows."""
+    heights = [total_rows(totals), map_rows(maps)]
+    figure = blank(sum(heights))
+    above, below = figure.subfigures(2, 1, height_ratios=heights)
+    shown = {"totals": draw_totals(above, totals, about), "maps": draw_maps(below, maps, about)}
+    return figure, shown
+
+
+def total_rows(totals: pd.DataFrame) -> float:
+    """The height that `draw_totals` needs."""
+    count = totals["species"].nunique()
+    return 1.5 if count <= MOST_TOGETHER else 0.3 + 0.55 * -(-count // COLUMNS)
+
+
+@themed()
+def draw_totals(
+    figure: Any, totals: pd.DataFrame, about: Mapping[str, Any] | None = None
+) -> pd.DataFrame:
+    """Means over the trajectories, in a band of one standard deviation.
+
+    A few species share a panel for each region. Of many, each has a panel for all regions.
+    """
+    keys = ["region", "solver", "species", "time"]
+    shown = totals.groupby(keys, sort=False)["amount"].agg(["mean", "std"]).reset_index()
+    regions, species = list(shown["region"].unique()), list(shown["species"].unique())
+    if len(regions) > MOST_REGIONS:
+        figure.suptitle(f"the first {MOST_REGIONS - 1} of {len(regions) - 1} regions")
+    shown = shown[shown["region"].isin(regions[:MOST_REGIONS])]
+    titles = {name: "whole box" if name == "all" else name for name in regions[:MOST_REGIONS]}
+    by = {"region": titles, "species": {name: name for name in species}}
+    panel, colour = (
+        ("region", "species") if len(species) <= MOST_TOGETHER else ("species", "region")
+    )
+    colours = dict(zip(by[colour], COLOURS, strict=False))
+    columns = min(len(by[panel]), COLUMNS)
+    axes = figure.subplots(-(-len(by[panel]) // columns), columns, squeeze=False).ravel()
+    for number, (ax, (name, rows)) in enumerate(
+        zip(axes, shown.groupby(panel, sort=False), strict=False)
+    ):
+        for (key, solver), line in rows.groupby([colour, "solver"], sort=False):
+            _draw_line(ax, line, colours[key], SOLVERS[solver][0])
+        _plain_axis(ax)
+        ax.set_title(by[panel][name], pad=3)
+        if number + columns >= len(by[panel]):
+            ax.set_xlabel(labelled("time", about, "time"))
+        if number % columns == 0:
+            ax.set_ylabel("molecules")
+    for ax in axes[len(by[panel]) :]:
+        ax.set_axis_off()
+    handles: list[Any] = [Patch(color=colours[key], label=name) for key, name in by[colour].items()]
+    for solver in shown["solver"].unique():
+        style, label = SOLVERS[solver]
+        handles.append(Line2D([], [], color="0.3", linestyle=style, label=label))
+    if shown["std"].notna().any():
+        handles.append(Patch(color="0.85", label="± s.d. of the trajectories"))
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+    return shown
+
+
+def _draw_line(ax: Any, line: pd.DataFrame, colour: str, style: str) -> None:
+    marker = "o" if len(line) < 5 else None
+    ax.plot(line["time"], line["mean"], style, color=colour, marker=marker)
+    if line["std"].notna().any():
+        band = (line["mean"] - line["std"]).clip(lower=0), line["mean"] + line["std"]
+        ax.fill_between(line["time"], *band, color=colour, alpha=0.2, linewidth=0)
+
+
+def _plain_axis(ax: Any) -> None:
+    """Ticks that give the whole value, with no offset or factor in a corner."""
+    low, high = ax.get_ylim()
+    if high - low < FLAT * abs(high):
+        ax.set_ylim((low + high) / 2 + FLAT * abs(high) * np.array([-0.5, 0.5]))
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter("{x:g}")

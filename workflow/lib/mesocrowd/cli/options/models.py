@@ -8,4 +8,6 @@ def add_commands(command: AddCommand) -> None:
     simulate = command("simulate", "models", "simulate a reaction network")
     simulate.add_argument("model", metavar="MODEL.yaml")
     simulate.add_argument("--out", required=True, metavar="DIR")
-    simulate.add_argument("--cores", type=cores, default="all", help="for the local solves")
+    simulate.add_argument("--cores", type=cores, default="all", help="for rates and trajectories")
+    simulate.add_argument("--animation", action="store_true", help="also write maps.gif")
+    simulate.add_argument("--paraview", action="store_true", help="also write maps.pvd")

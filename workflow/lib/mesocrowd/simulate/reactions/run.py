@@ -1,143 +1,156 @@
 """Run a model with either solver, and collect the output that it asks for."""
 
-import logging
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
-from mesocrowd import __version__, schemas
-from mesocrowd.errors import InputError
-from mesocrowd.files import PathLike, whole
+from mesocrowd import __version__
+from mesocrowd.files import PathLike
 from mesocrowd.geometry.layout import AXES
 from mesocrowd.lattice.recipe import rates_from
+from mesocrowd.simulate.reactions import backdrop
+from mesocrowd.simulate.reactions.description import load
 from mesocrowd.simulate.reactions.model import Model
-from mesocrowd.simulate.reactions.ode import Deterministic
-from mesocrowd.simulate.reactions.ssa import Stochastic
-from mesocrowd.tables import write_table
+from mesocrowd.simulate.reactions.quantities import naming
+from mesocrowd.simulate.reactions.results import Simulation
+from mesocrowd.simulate.reactions.trajectories import Tally, Task, all_tasks, run_tasks
+from mesocrowd.simulate.reactions.units import Dimension
 
-CHUNK = 64  # output times that the integrator holds at once
-log = logging.getLogger("mesocrowd")
+__all__ = ["Part", "Simulation", "joined", "run_model", "simulate", "simulate_part"]
 
-
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    """`totals` by solver, trajectory, time, species and region; `maps` are means by voxel."""
-
-    totals: pd.DataFrame
-    maps: pd.DataFrame
-    about: dict[str, Any] = field(repr=False)
-
-    def save(self, folder: PathLike) -> None:
-        for kind, table in (("totals", self.totals), ("maps", self.maps)):
-            with whole(Path(folder) / f"{kind}.parquet") as draft:
-                write_table(draft, kind, table, self.about)
+# Some trajectories' results. Their maps have the `sum` over them and the `held` amount.
+Part = Simulation
 
 
 def run_model(
     model: PathLike | Mapping[str, Any], *, cores: int = 1, progress: bool = False
 ) -> Simulation:
-    """Simulate a model file, or the same content in memory. `cores` serve the local solves."""
-    spec = schemas.load_model(model)
+    """Simulate reactions and diffusion among crowders, stochastically or by the equations.
+
+    Parameters
+    ----------
+    model : path or mapping
+        A model file in YAML, or the same content in memory. The manual's page on reaction
+        networks lists the keys. Paths in it are relative to the file, or else to the current
+        folder.
+    cores : int
+        How many cores compute the rates and the trajectories. The result does not depend on it.
+    progress : bool
+        Whether to show progress bars.
+
+    Returns
+    -------
+    Simulation
+        `totals` over time, concentration `maps`, and `about`, which records the model.
+
+    Examples
+    --------
+    A protein that decays with a half-life of 2 s, by the equations:
+
+    >>> from mesocrowd import run_model
+    >>> result = run_model(
+    ...     {
+    ...         "units": {"length": "um", "time": "s"},
+    ...         "geometry": {"box": [0, 1, 0, 1], "h": "500 nm"},
+    ...         "species": {"A": {"radius": "2 nm", "gamma0": "10 um^2/s"}},
+    ...         "parameters": {"half_life": "2 s"},
+    ...         "reactions": [{"equation": "A -> 0", "rate": "ln(2) / half_life"}],
+    ...         "initial": [{"species": "A", "count": 1000}],
+    ...         "times": [0, 2, 4],
+    ...         "solver": "ode",
+    ...     }
+    ... )
+    >>> result.totals["amount"].round().tolist()
+    [1000.0, 500.0, 250.0]
+    """
+    spec, in_memory = load(model), isinstance(model, Mapping)
     folder = Path() if isinstance(model, Mapping) else Path(model).parent
-    try:
+    with naming("model" if in_memory else str(model)):
         built = Model(spec, folder, partial(rates_from, cores=cores, progress=progress))
-    except InputError as error:
-        raise InputError(f"{'model' if isinstance(model, Mapping) else model}: {error}") from None
-    return simulate(built, progress)
+        return simulate(built, progress, cores)
 
 
-def simulate(model: Model, progress: bool = False) -> Simulation:
-    spec, totals, maps = model.spec, [], []
-    masks = np.array([np.ones(len(model.sites)), *model.regions.values()], float)
-    mapped = np.isin(model.times, model.map_times)
-    slots = np.cumsum(mapped) - 1
-    for solver in ("ssa", "ode") if spec["solver"] == "both" else (spec["solver"],):
-        runs = spec["trajectories"] if solver == "ssa" or "moving" in spec else 1
-        sums = np.empty((runs, len(model.times), len(masks), len(model.names)))
-        means = np.zeros((mapped.sum(), *model.volumes.shape))
-        course = Course(model, solver)
-        with tqdm(
-            total=sums[:, :, 0, 0].size, desc=solver, unit=" times", disable=not progress
-        ) as bar:
-            for run in range(runs):
-                for k, amounts in enumerate(course.follow(run)):
-                    sums[run, k] = masks @ amounts
-                    if mapped[k]:
-                        means[slots[k]] += amounts / runs
-                    bar.update()
-                log.info("%s: trajectory %d of %d", solver, run + 1, runs)
-        levels = {"solver": [solver], "trajectory": range(runs), "time": model.times}
-        levels |= {"region": ["all", *model.regions], "species": model.names}
-        index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
-        totals.append(index.to_frame(index=False).assign(amount=sums.ravel()))
-        maps.append(_maps(model, solver, means))
-    about: dict[str, Any] = {"model": spec, "notes": model.notes, "mesocrowd_version": __version__}
-    about |= {"box": model.grid.box.limits, "h": model.grid.h}
-    about["y_down"] = any(rates.about["y_down"] for rates in model.tables.values())
-    return Simulation(
-        pd.concat(totals, ignore_index=True), pd.concat(maps, ignore_index=True), about
+def simulate(model: Model, progress: bool = False, cores: int = 1) -> Simulation:
+    """All trajectories of a model."""
+    return joined([simulate_part(model, all_tasks(model), cores, progress)])
+
+
+def simulate_part(
+    model: Model, tasks: Sequence[Task], cores: int = 1, progress: bool = False
+) -> Part:
+    """Some trajectories, for `joined`."""
+    tallies = run_tasks(model, tasks, cores, progress)
+    totals = pd.concat([_totals(model, tally) for tally in tallies], ignore_index=True)
+    maps = pd.concat(
+        [frame for tally in tallies for frame in _maps(model, tally)], ignore_index=True
     )
+    return Simulation(totals, maps, _about(model))
 
 
-class Course:
-    """Trajectories of one solver. Both solvers meet the same crowders in the same trajectory."""
-
-    def __init__(self, model: Model, solver: str) -> None:
-        self._model, self._stochastic = model, solver == "ssa"
-        self._solver: Any = None
-
-    def follow(self, run: int) -> Iterator[np.ndarray]:
-        model, times = self._model, self._model.times
-        rng, crowders = (np.random.default_rng([model.spec["seed"], run, k]) for k in (0, 1))
-        amounts, now, done, epoch = model.initial(rng if self._stochastic else None), 0.0, 0, 0
-        while done < len(times):
-            if self._solver is None or "moving" in model.spec:
-                network = model.network(model.spec["operator"], crowders)
-                self._solver = (Stochastic if self._stochastic else Deterministic)(network)
-            # Waiting times have no memory, so stopping at a redraw keeps the simulation exact.
-            epoch += 1
-            end = min(epoch * model.tau, times[-1])
-            stops = np.union1d(times[done : np.searchsorted(times, end, "right")], end)
-            for chunk in np.array_split(stops, -(-len(stops) // CHUNK)):
-                for stop, state in zip(chunk, self._states(amounts, chunk - now, rng), strict=True):
-                    amounts = state
-                    if stop == times[done]:
-                        done += 1
-                        yield amounts
-                now = chunk[-1]
-
-    def _states(
-        self, amounts: np.ndarray, times: np.ndarray, rng: np.random.Generator
-    ) -> Iterator[np.ndarray]:
-        if not self._stochastic:
-            yield from self._solver.solve(amounts, times)
-            return
-        for duration in np.diff(times, prepend=0):
-            amounts = self._solver.advance(amounts, duration, rng)
-            yield amounts
-
-
-def _maps(model: Model, solver: str, means: np.ndarray) -> pd.DataFrame:
-    """One row for each time, species and row of that species' rate table."""
+def joined(parts: Sequence[Part]) -> Simulation:
+    """The whole simulation, from its parts in the order of their solvers and trajectories."""
+    about = dict(parts[0].about)
+    for key in ("notes", "warnings"):
+        about[key] = list(dict.fromkeys(text for part in parts for text in part.about[key]))
+    totals = pd.concat([part.totals for part in parts], ignore_index=True)
     frames = []
-    for k, (name, walk) in enumerate(zip(model.names, model.walks, strict=True)):
-        rows = np.tile(np.arange(len(walk)), len(means))
-        amounts, volumes = means[:, model.sites.of_rows[k], k].ravel(), walk.volumes[rows]
-        frames.append(
-            pd.DataFrame(
-                {"solver": solver, "time": np.repeat(model.map_times, len(walk)), "species": name}
-                | {"row": rows, **dict(zip(AXES, walk.positions[rows].T, strict=False))}
-                | {
-                    "volume": volumes,
-                    "amount": amounts,
-                    "concentration": amounts / volumes.clip(1e-300),
-                }
-            )
-        )
-    return pd.concat(frames)
+    for solver, runs in totals.groupby("solver", sort=False)["trajectory"].nunique().items():
+        own = [rows for part in parts if len(rows := part.maps[part.maps["solver"] == solver])]
+        amounts = sum(rows["sum"].to_numpy() for rows in own) / runs + own[0]["held"].to_numpy()
+        frames.append(own[0].drop(columns=["sum", "held"]).assign(amount=amounts))
+    maps = pd.concat(frames, ignore_index=True)
+    maps["concentration"] = maps["amount"] / maps["volume"].clip(lower=1e-300)
+    if about["micromolar"]:
+        maps["concentration_uM"] = maps["concentration"] / about["micromolar"]
+    if about["units"]:
+        totals.attrs = maps.attrs = {"units": about["units"]}
+    return Simulation(totals, maps, about)
+
+
+def _totals(model: Model, tally: Tally) -> pd.DataFrame:
+    levels = {"solver": [tally.solver], "trajectory": tally.runs, "time": model.description.times}
+    levels |= {"region": list(model.regions), "species": model.names}
+    index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+    return index.to_frame(index=False).assign(amount=tally.totals.ravel())
+
+
+def _maps(model: Model, tally: Tally) -> list[pd.DataFrame]:
+    """One row for each time, species and row of that species' rate table."""
+    lattices, times, frames = model.lattices, model.description.map_times, []
+    held = np.array([model.held_amounts(time) for time in times])
+    for k, (name, walk) in enumerate(zip(model.names, lattices.walks, strict=True)):
+        rows, sites = np.tile(np.arange(len(walk)), len(times)), lattices.sites.of_rows[k]
+        columns = {"solver": tally.solver, "time": np.repeat(times, len(walk)), "species": name}
+        columns |= {"row": rows, **dict(zip(AXES, walk.positions[rows].T, strict=False))}
+        columns |= {"volume": lattices.volumes[sites[rows], k]}
+        columns |= {"sum": tally.maps[:, sites, k].ravel(), "held": held[:, sites, k].ravel()}
+        frames.append(pd.DataFrame(columns))
+    return frames
+
+
+def _about(model: Model) -> dict[str, Any]:
+    lattices, units = model.lattices, model.description.quantities.units
+    grid, named, micromolar = lattices.grid, None, None
+    if units:
+        named = {"time": units.time, **dict.fromkeys(AXES[: grid.dimension], units.length)}
+        named |= {"amount": "molecules", "volume": units.spelt(Dimension(grid.dimension))}
+        named["concentration"] = f"molecules/{named['volume']}"
+        if micromolar := units.micromolar(grid.dimension):
+            named["concentration_uM"] = "µM"
+    notes = model.description.notes + [n for rates in lattices.tables for n in rates.about["notes"]]
+    return {
+        "model": model.spec,
+        "notes": list(dict.fromkeys(notes + model.warnings)),
+        "warnings": model.warnings,
+        "mesocrowd_version": __version__,
+        "box": grid.box.limits,
+        "h": grid.h,
+        "y_down": any(rates.about["y_down"] for rates in lattices.tables),
+        "units": named,
+        "micromolar": micromolar,
+        "crowders": backdrop.packed(lattices.smallest_medium(), grid) if lattices.crowded else None,
+    }

@@ -1,0 +1,118 @@
+"""The result of a simulation, and the forms in which it can be kept or shown."""
+
+import html
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mesocrowd.files import PathLike, whole
+from mesocrowd.simulate.reactions import paraview
+from mesocrowd.tables import write_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """What `run_model` returns.
+
+    Attributes
+    ----------
+    totals : pandas.DataFrame
+        The `amount` in molecules, by `solver`, `trajectory`, `time`, `region` and `species`. The
+        region 'all' is the whole box.
+    maps : pandas.DataFrame
+        By `solver`, `time`, `species` and voxel: the mean `amount` over the trajectories, and the
+        `concentration` in the voxel's `volume`.
+    about : dict
+        The `model`, the `units` of the tables' columns (None if the model has none), and `notes`
+        on how its files were read. Those include the run's `warnings`.
+
+    Examples
+    --------
+    >>> from mesocrowd import run_model
+    >>> model = {"geometry": {"box": [0, 2, 0, 2], "h": 1}, "species": {"A": {"radius": 0}}}
+    >>> model |= {"initial": [{"species": "A", "count": 10}], "times": [0, 1], "solver": "ode"}
+    >>> result = run_model(model)
+    >>> len(result.totals), len(result.maps)
+    (2, 18)
+    >>> result.save("decay")
+    """
+
+    totals: pd.DataFrame
+    maps: pd.DataFrame
+    about: dict[str, Any] = field(repr=False)
+
+    def save(self, folder: PathLike) -> None:
+        """Write `totals.parquet` and `maps.parquet`, which `read_table` opens.
+
+        Parameters
+        ----------
+        folder : path
+            Where to write them. It is made if need be.
+        """
+        for kind, table in (("totals", self.totals), ("maps", self.maps)):
+            with whole(Path(folder) / f"{kind}.parquet") as draft:
+                write_table(draft, kind, table, self.about)
+
+    def plot(self, species: list[str] | None = None) -> "Figure":
+        """Draw the totals over time, above the concentration maps.
+
+        Parameters
+        ----------
+        species : list of str, optional
+            Those to show. By default the totals show all, and the maps the first six.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it, and `savefig` writes it.
+        """
+        from mesocrowd.plots import simulation
+
+        totals, maps = (simulation.only(table, species) for table in (self.totals, self.maps))
+        return simulation.overview(totals, maps, self.about)[0]
+
+    def animate(self, path: PathLike, species: list[str] | None = None) -> None:
+        """Write the maps as an animated GIF, with a frame for each of the `map_times`.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        species : list of str, optional
+            Those to show; by default the first six.
+        """
+        from mesocrowd.plots import simulation, simulation_maps
+
+        with whole(path) as draft:
+            simulation_maps.animate(simulation.only(self.maps, species), self.about, draft)
+
+    def export(self, path: PathLike) -> None:
+        """Write the maps as a time series for ParaView.
+
+        Parameters
+        ----------
+        path : path
+            A file that ends in .pvd. The data go into a folder of the same name beside it.
+        """
+        paraview.write_series(self.maps, self.about, Path(path))
+
+    def _repr_html_(self) -> str:
+        """For notebooks: the mean totals at the first and last time, and the notes."""
+        whole_box, units = self.totals[self.totals["region"] == "all"], self.about.get("units")
+        times = whole_box["time"].unique()
+        ends = whole_box[whole_box["time"].isin(times[[0, -1]])]
+        table = ends.pivot_table("amount", "species", ["solver", "time"], sort=False)
+        span = f"{len(times)} times up to {times[-1]:g} {units['time'] if units else ''}".strip()
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.about["notes"])
+        return (
+            f"<p><b>Simulation</b>: {len(table)} species, {whole_box['trajectory'].nunique()} "
+            f"trajectories, {span}. Mean molecules in the box:</p>"
+            + table.to_html(float_format="{:.6g}".format, max_rows=20)
+            + f"<ul>{notes}</ul><p>See <code>.totals</code>, <code>.maps</code> and "
+            "<code>.plot()</code>.</p>"
+        )
