@@ -1,4 +1,7 @@
-"""Fig. 6.6's SSA beside the textbook loop: one walker, one waiting time a jump."""
+"""Fig. 6.6's SSA beside our own baseline, which is not another tool.
+
+The baseline is the textbook loop in numba: one walker, and one waiting time a jump.
+"""
 
 import numba
 import numpy as np
@@ -33,9 +36,9 @@ def run():
     rng, speeds = np.random.default_rng(0), []
     for name, work in (
         ("ours", lambda: passage_times(walk, start, TRAJECTORIES, rng)),
-        ("plain", lambda: plain(rates.cumsum(axis=1), targets, start, TRAJECTORIES, rng)),
+        ("baseline", lambda: plain(rates.cumsum(axis=1), targets, start, TRAJECTORIES, rng)),
     ):
         seconds, (times, jumps) = timed(work)
         speeds.append(jumps / seconds)
         print(f"{name}: {speeds[-1]:.3g} jumps/s; mean time {times.mean():.1f}")
-    print(f"ours is {speeds[0] / speeds[1]:.1f}× the plain loop")
+    print(f"ours is {speeds[0] / speeds[1]:.1f}× our own one-walker baseline")

@@ -1,5 +1,7 @@
 """The local solver against reference values, closed forms and symmetries."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -103,22 +105,68 @@ def test_curved_cells_converge_to_the_series():
     assert errors[2] < 1e-6  # what is left is the quartic sides' distance from their arcs
 
 
-def test_assembly_and_solver_equal_plain_scikit_fem():
+def torsion(space):
+    """Our solution of −Δu = 1 with u = 0 on the whole outline, and its integral."""
+    load, free = space.load(), np.ones(space.size, bool)
+    free[space.side_dofs(*np.nonzero(space.mesh.sides >= 0))] = False
+    u = space.solve(free, (load * free)[:, None])[:, 0]
+    return u, load @ u
+
+
+def torsion_by_scikit_fem(basis):
+    load = unit_load.assemble(basis)
+    u = skfem.solve(*skfem.condense(laplace.assemble(basis), load, D=basis.get_dofs()))
+    return u, load @ u
+
+
+def straight_mesh(mesh):
+    points = np.empty((mesh.vertex_count, 2))
+    points[mesh.cells] = mesh.maps(REFERENCE)[..., :2]
+    return skfem.MeshTri(points.T.copy(), mesh.cells.T.copy())
+
+
+@dataclass(repr=False)
+class QuarticMesh(skfem.MeshTri2):
+    elem: type = skfem.ElementTriP4
+
+
+def quartic_mesh(mesh):
+    """The same curved cells. scikit-fem gets points alone, and finds the Jacobians itself."""
+    straight, element = straight_mesh(mesh), skfem.ElementTriP4()
+    dofs = skfem.Basis(straight, element).element_dofs.T
+    points = np.empty((dofs.max() + 1, 2))
+    barycentric = np.column_stack([1 - element.doflocs.sum(axis=1), element.doflocs])
+    for cell, vertices in enumerate(mesh.cells):
+        nodes = barycentric @ REFERENCE[np.argsort(vertices)]  # scikit-fem sorts the vertices
+        points[dofs[cell]] = mesh.maps(nodes, np.array([cell]))[0, :, :2]
+    return QuarticMesh(points.T.copy(), straight.t)
+
+
+def test_straight_quadratic_elements_equal_plain_scikit_fem():
     corners = [[0, 0], [1, 0], [1, 0.5], [0.5, 0.5], [0.5, 1], [0, 1]]
     region = Region(np.pad(np.array(corners, float), ((0, 0), (0, 2))), np.array([0, 6]))
     mesh = mesh_region(subdivide(region, np.ones(1, bool), 0.2, 0.02), OPTIONS)
-    space, points = Space(Discretisation(mesh), 2), np.empty((mesh.vertex_count, 2))
-    points[mesh.cells] = mesh.maps(REFERENCE)[..., :2]
-    load, free = space.load(), np.ones(space.size, bool)
-    free[space.side_dofs(*np.nonzero(mesh.sides >= 0))] = False
-    ours = space.solve(free, (load * free)[:, None])[:, 0]
+    ours, _ = torsion(Space(Discretisation(mesh), 2))
+    theirs, _ = torsion_by_scikit_fem(skfem.Basis(straight_mesh(mesh), skfem.ElementTriP2()))
+    assert ours[: mesh.vertex_count] == pytest.approx(theirs[: mesh.vertex_count], abs=1e-13)
 
-    basis = skfem.Basis(skfem.MeshTri(points.T.copy(), mesh.cells.T.copy()), skfem.ElementTriP2())
-    matrix, vector, theirs, inner = skfem.condense(
-        laplace.assemble(basis), unit_load.assemble(basis), D=basis.get_dofs()
-    )
-    theirs[inner] = spsolve(sparse.csc_array(matrix), vector)
-    assert ours[: len(points)] == pytest.approx(theirs[: len(points)], abs=1e-13)
+
+def test_curved_cubic_elements_equal_plain_scikit_fem():
+    layout = reference("local-2d", "discs-R0.2-phi0.2-r0.02.csv")
+    capsules = np.pad(layout.capsules, ((0, 0), (0, 1)))
+    region = first_exit.free_region(capsules, np.full(4, np.nan), np.zeros(2))
+    mesh = mesh_region(subdivide(region, np.arange(9) < 4, 0.8, 0.02), OPTIONS)
+    mesh = mesh.refined(np.arange(0, len(mesh.cells), 2))
+    ours, integral = torsion(Space(Discretisation(mesh), 3))
+
+    def by_scikit_fem(their_mesh):
+        return torsion_by_scikit_fem(skfem.Basis(their_mesh, skfem.ElementTriP3(), intorder=6))
+
+    theirs, their_integral = by_scikit_fem(quartic_mesh(mesh))
+    assert ours[: mesh.vertex_count] == pytest.approx(theirs[: mesh.vertex_count], abs=1e-12)
+    assert integral == pytest.approx(their_integral, rel=1e-10)
+    # The curves matter here, so the test would notice if they were lost.
+    assert integral != pytest.approx(by_scikit_fem(straight_mesh(mesh))[1], rel=1e-3)
 
 
 @pytest.mark.parametrize(("order", "columns"), [(2, 1), (3, 6), (3, 11)])

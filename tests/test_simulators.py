@@ -7,8 +7,7 @@ import pytest
 from scipy import linalg, stats
 from support import cases, random_medium, reference, thetas, within_errors
 
-from mesocrowd import compute_rates, solve_node
-from mesocrowd.geometry.layout import Layout
+from mesocrowd import compute_rates, make_layout, solve_node
 from mesocrowd.lattice.rates import walk_of
 from mesocrowd.lattice.transport import mean_times
 from mesocrowd.simulate.alias import alias_tables
@@ -114,7 +113,16 @@ def test_luck_has_no_mean_and_explains_most_of_the_scatter():
     assert walked.estimates.var() < walked.times.var() / 2
 
 
-def test_free_walkers_have_no_bias_at_the_rim():
-    assert first_exits(Layout.empty(3), 2, 0, 10, np.random.default_rng(0)).times == pytest.approx(
-        4 / 6
-    )
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_walkers_have_no_bias_at_the_rim(dimension):
+    """Thin radial spokes leave the mean exit time at h²/2d, but make walkers fly near the rim.
+
+    With flights this long, overshooting the rim would add several per cent.
+    """
+    h, angles = 2.0, np.radians(np.arange(0, 360, 30))
+    spokes = {"shape": "capsule", "x": h * np.cos(angles), "y": h * np.sin(angles)}
+    spokes |= {"length": 1.6 * h, "radius": 1e-6, "angle": np.degrees(angles)}
+    layout = make_layout(spokes | ({"z": 0, "tilt": 0} if dimension == 3 else {}))
+    times = first_exits(layout, h, 0, 20_000, np.random.default_rng(0), step=0.2).times
+    assert times.std() > 0.3 * times.mean()  # no walker gets there in one hop
+    assert within_errors(times, h**2 / (2 * dimension), 3.5)
