@@ -1,7 +1,9 @@
 """The paper's findings, each put to tests on the computed tables.
 
-A claim is reproduced if all its tests hold, not if none does, and partly otherwise. Uncertainties
-are standard errors for sampled values, and the solver's tolerance for the others.
+A claim is reproduced if all its tests hold, not if none does, and partly otherwise. Remarks do
+not count. Uncertainties are standard errors; a value that is not sampled has none.
+
+Each function below makes the tests of one claim, which `judge` puts into words.
 """
 
 import itertools
@@ -15,11 +17,16 @@ from mesocrowd.study.published import AUTHOR_UNCERTAINTY
 
 CLOSE = 0.05  # what counts as agreeing
 FAR = 0.2  # what counts as failing
-SOLVER = 0.01
+SOLVER = 0.01  # the local solver's tolerance
+EXACT = 1e-6  # for what must hold but for the master equation's own tolerance
 POINT_LIKE = 1e-3  # in h
+NOT_SAMPLED = np.nan  # as an uncertainty
+REMARK = "none: a remark"  # as a criterion
 
 
 class Test(NamedTuple):
+    """One row of the table of claims."""
+
     test: str
     effect: float
     uncertainty: float
@@ -44,6 +51,7 @@ def _drop(test: str, high: pd.DataFrame, low: pd.DataFrame, on: list[str]) -> It
 
 
 def size(summary: pd.DataFrame) -> Iterator[Test]:
+    """The smallest crowders of a shape hinder more than the largest."""
     for (shape, point), cells in summary.groupby(
         ["shape", summary["r"] < POINT_LIKE * summary["h"]]
     ):
@@ -57,6 +65,7 @@ def size(summary: pd.DataFrame) -> Iterator[Test]:
 
 
 def elongation(summary: pd.DataFrame) -> Iterator[Test]:
+    """The longest rods hinder more than the smallest discs."""
     discs, rods = (summary[summary["shape"] == shape] for shape in ("disc", "rectangle"))
     small, large = discs["R"].min(), rods["R"].max()
     test = f"from discs of R = {small:g} to rods of length {2 * large:g}"
@@ -64,6 +73,7 @@ def elongation(summary: pd.DataFrame) -> Iterator[Test]:
 
 
 def tracer(summary: pd.DataFrame) -> Iterator[Test]:
+    """Each tracer is hindered more than the next smaller one."""
     radii = [
         r for r in sorted(summary["r"].unique()) if not 0 < r < POINT_LIKE * summary["h"].max()
     ]
@@ -73,6 +83,7 @@ def tracer(summary: pd.DataFrame) -> Iterator[Test]:
 
 
 def linear_rule(summary: pd.DataFrame) -> Iterator[Test]:
+    """At r = R/10, λ/λ₀ stays close to 1 − φ."""
     for (shape, size_), cells in summary.sort_values("r").groupby(["shape", "R"]):
         curve = [
             (
@@ -89,6 +100,7 @@ def linear_rule(summary: pd.DataFrame) -> Iterator[Test]:
 
 
 def spread(summary: pd.DataFrame) -> Iterator[Test]:
+    """The standard deviation at the greatest φ is below its peak."""
     for (r, shape, size_), cells in summary.sort_values("phi").groupby(["r", "shape", "R"]):
         peak, last = cells.iloc[cells["sd"].argmax()], cells.iloc[-1]
         test = f"peak s.d. less that at φ = {last['phi']:g}, {shape}s of R = {size_:g}, r = {r:g}"
@@ -96,6 +108,7 @@ def spread(summary: pd.DataFrame) -> Iterator[Test]:
 
 
 def brownian(layouts: pd.DataFrame) -> Iterator[Test]:
+    """Walkers give the finite elements' λ, on average and at worst."""
     free = layouts[~layouts["trapped"]]
     gaps = free["ratio"] / free["fem_ratio"] - 1
     test = f"relative difference of λ from the finite elements', {len(free)} layouts"
@@ -105,6 +118,7 @@ def brownian(layouts: pd.DataFrame) -> Iterator[Test]:
 
 
 def time_shift(msd: pd.DataFrame) -> Iterator[Test]:
+    """Curves for different γ₀ coincide as functions of γ₀t."""
     curves = msd.query("panel == 'gamma0'").assign(
         step=lambda a: np.log(a["time"] * a["gamma0"]).round(6)
     )
@@ -112,35 +126,66 @@ def time_shift(msd: pd.DataFrame) -> Iterator[Test]:
     yield _small(
         "greatest spread of MSD/4γ₀t at equal γ₀t",
         (ratios.max() / ratios.min() - 1).max(),
-        1e-9,
-        1e-6,
+        NOT_SAMPLED,
+        EXACT,
     )
 
 
 def long_times(msd: pd.DataFrame) -> Iterator[Test]:
-    for panel, name in (("start", "starts and layouts"), ("h", "values of h")):
-        curves = msd[msd["panel"] == panel].groupby(["seed", "h", "start_x", "start_y"])
-        end = curves["time"].max().min()
-        last = np.array([np.interp(end, curve["time"], curve["ratio"]) for _, curve in curves])
-        yield _small(
-            f"relative range of the last MSD/4γ₀t over {name}", np.ptp(last) / last.mean(), SOLVER
-        )
+    """The curves of Fig. 6.4a, and those of Fig. 6.4d, agree at the last time that they all reach.
+
+    A range grows with the number of curves. So it is taken over as many layouts as each panel of
+    the paper has, two and one, and averaged over the ways to choose them.
+    """
+    for panel, name, together in (("start", "starts and two layouts", 2), ("h", "values of h", 1)):
+        curves = msd[msd["panel"] == panel]
+        seeds = curves["seed"].unique()
+        ranges = {
+            chosen: _ranges(curves[curves["seed"].isin(chosen)])
+            for chosen in itertools.combinations(seeds, min(together, len(seeds)))
+        }
+        over = f"over {name} (layouts drawn: {len(seeds)})"
+        last = {chosen: end for chosen, (_, end) in ranges.items()}
+        yield _small(f"relative range of the last MSD/4γ₀t {over}", *_jackknife(last))
         if panel == "start":
-            first = curves["ratio"].first()
-            narrowing = np.ptp(first) / first.mean() - np.ptp(last) / last.mean()
-            yield _positive(f"fall of that range since the first jump, {name}", narrowing, SOLVER)
+            fall = {chosen: start - end for chosen, (start, end) in ranges.items()}
+            test = _positive(f"fall of that range since the first jump, {over}", *_jackknife(fall))
+            yield test._replace(criterion=REMARK)
+
+
+def _ranges(msd: pd.DataFrame) -> tuple[float, float]:
+    """The range of MSD/4γ₀t over some curves, over its mean: at first, and at last."""
+    curves = msd.groupby(["seed", "h", "start_x", "start_y"])
+    end = curves["time"].max().min()
+    first = curves["ratio"].first().to_numpy()
+    last = np.array([np.interp(end, curve["time"], curve["ratio"]) for _, curve in curves])
+    return np.ptp(first) / first.mean(), np.ptp(last) / last.mean()
+
+
+def _jackknife(by_seeds: Mapping[tuple[int, ...], float]) -> tuple[float, float]:
+    """The mean, and its standard error from leaving out each seed in turn (NaN if too few)."""
+    mean = float(np.mean(list(by_seeds.values())))
+    if len(by_seeds) < 2:
+        return mean, np.nan
+    left_out = [
+        np.mean([value for seeds, value in by_seeds.items() if seed not in seeds])
+        for seed in sorted(set().union(*by_seeds))
+    ]
+    return mean, float(np.std(left_out) * np.sqrt(len(left_out) - 1))
 
 
 def barriers(distributions: pd.DataFrame) -> Iterator[Test]:
+    """The mesoscopic and symmetrised models differ among bars, and agree among small rods."""
     for medium, table in distributions.groupby("medium"):
         shapes = [a["p"].to_numpy() / a["p"].sum() for _, a in table.groupby("model")]
         distance = abs(shapes[0] - shapes[1]).sum() / 2
         test = f"total variation between the models' surviving molecules, {medium}"
-        fails = Test(test, distance, SOLVER, f"above {FAR}", bool(distance > FAR))
-        yield fails if medium == "bars" else _small(test, distance, SOLVER)
+        fails = Test(test, distance, NOT_SAMPLED, f"above {FAR}", bool(distance > FAR))
+        yield fails if medium == "bars" else _small(test, distance, NOT_SAMPLED)
 
 
 def binding(times: pd.DataFrame) -> Iterator[Test]:
+    """A slow voxel around the target shortens the binding time."""
     for (gamma, k_r), points in times.query("method == 'ssa'").groupby(["gamma", "k_r"]):
         slowest = points.iloc[points["gamma_i"].argmin()]
         test = (
@@ -150,6 +195,7 @@ def binding(times: pd.DataFrame) -> Iterator[Test]:
 
 
 def author(table: pd.DataFrame) -> Iterator[Test]:
+    """Meinecke's placement gives her published means."""
     gaps = table["mean"] - table["author_mean"]
     worst = table.iloc[gaps.abs().argmax()]
     test = f"greatest difference from her mean λ/λ₀ (at φ = {worst['phi']:g})"
@@ -157,6 +203,7 @@ def author(table: pd.DataFrame) -> Iterator[Test]:
 
 
 def judge(tables: Mapping[str, pd.DataFrame], spread_r: list[float]) -> pd.DataFrame:
+    """Every test, with its claim and the claim's verdict. `tables` go by their kind."""
     summary = tables["summary"]
     claims = {
         "Small crowders hinder more": size(summary),
@@ -174,8 +221,13 @@ def judge(tables: Mapping[str, pd.DataFrame], spread_r: list[float]) -> pd.DataF
     rows = []
     for claim, found in claims.items():
         tests = list(found) or [Test("the config has no such pair", np.nan, np.nan, "", False)]
-        held = sum(test.holds for test in tests)
-        verdict = "reproduced" if held == len(tests) else "partly" if held else "not"
-        verdict = verdict if tests[0].criterion else "untested"
-        rows += [{"claim": claim, "verdict": verdict} | test._asdict() for test in tests]
+        rows += [{"claim": claim, "verdict": verdict(tests)} | test._asdict() for test in tests]
     return pd.DataFrame(rows)
+
+
+def verdict(tests: list[Test]) -> str:
+    """'reproduced', 'partly', 'not', or 'untested' if no test has a criterion."""
+    held = [test.holds for test in tests if test.criterion not in ("", REMARK)]
+    if not held:
+        return "untested"
+    return "reproduced" if all(held) else "partly" if any(held) else "not"
