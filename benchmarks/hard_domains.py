@@ -45,7 +45,7 @@ def hundreds(rng, r):
 
 
 def ring(rng, r):
-    """Discs round the node that touch exactly, or leave slits."""
+    """Discs around the node that touch exactly, or leave slits."""
     count, distance = rng.integers(3, 13), rng.uniform(0.35, 0.8)
     gap = rng.choice([0, 0, 3e-4, 1e-3, 1e-5, -1e-6])
     radius = distance * np.sin(np.pi / count) - gap / 2 - r
@@ -92,7 +92,7 @@ def on_the_circle(rng, r):
 
 
 def slits(rng, r):
-    """A box round the node with one narrow slit, and a long narrow channel."""
+    """A box around the node with one narrow slit, and a long narrow channel."""
     gap, side, width = (
         rng.choice([0, 3e-4, 1e-3, 2e-3, 4e-3, 1e-2]),
         0.3 + r,

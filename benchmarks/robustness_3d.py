@@ -1,4 +1,4 @@
-"""Solve random domains in space up to φ = 0.35, and check some by Brownian dynamics."""
+"""Solve random domains in 3D up to φ = 0.35, and check some by Brownian dynamics."""
 
 import argparse
 import multiprocessing

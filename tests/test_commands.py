@@ -25,7 +25,7 @@ def test_node_prints_one_line_a_file(cli):
     assert (second["lambda_ii"], second["trapped"]) == (0, True)
 
 
-def test_node_in_space_at_negative_coordinates(cli):
+def test_node_in_3d_at_negative_coordinates(cli):
     _, out, _ = cli("node", DATA / "local-3d/one-sphere.csv", "--h 1e-1 --r 0 --at -2.5e0 0 -1e-3")
     assert json.loads(out)["lambda_ii"] == pytest.approx(600)
     assert list(json.loads(out)["theta"])[4:] == ["zp", "zm"]

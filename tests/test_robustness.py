@@ -48,4 +48,4 @@ def test_nothing_is_solved_twice_or_for_an_empty_domain(monkeypatch):
     calls, solve = [], first_exit.solve_exit
     monkeypatch.setattr(first_exit, "solve_exit", lambda *a: calls.append(1) or solve(*a))
     compute_rates(discs([3.5 + 3.5j, 8.5 + 8.5j], 0.2), [0, 12, 0, 12], 1, 0.01)
-    assert len(calls) == 4  # the four nodes round one disc
+    assert len(calls) == 4  # the four nodes around one disc
