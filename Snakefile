@@ -18,15 +18,25 @@ report: "workflow/report/workflow.rst"
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/ensembles.smk"
-include: "workflow/rules/media.smk"
-include: "workflow/rules/study.smk"
-include: "workflow/rules/beyond.smk"
-include: "workflow/rules/figures.smk"
-include: "workflow/rules/own.smk"
+include: "workflow/rules/rates.smk"
+include: "workflow/rules/models.smk"
+include: "workflow/rules/paper_tables.smk"
+include: "workflow/rules/paper_figures.smk"
+include: "workflow/rules/validation.smk"
+include: "workflow/rules/moving.smk"
+include: "workflow/rules/cytoplasm.smk"
+include: "workflow/rules/join.smk"
+
+
+for rule_file in config["rules"]:
+
+    include: Path(rule_file).absolute()
 
 
 onstart:
-    begin()
+    with stopping_on_error():
+        startup.claim_results(config)
+        startup.warm_up()
 
 
 rule all:

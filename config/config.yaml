@@ -13,6 +13,8 @@ sweeps: {}
 rates: {}
 models: {}
 
+rules: []  # files of your own rules; see docs/extending.md
+
 ensemble:  # Figs. 6.1 and 6.2
   seeds: 100
   h: 1

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from mesocrowd.pipeline.ensembles import layouts_in
-from mesocrowd.pipeline.job import Job
+from mesocrowd.pipeline.job import Job, run
 from mesocrowd.simulate.brownian.walkers import first_exits
+from mesocrowd.tables import read_table, write_table
 
 
 def main(job: Job) -> None:
-    settings, samples = job.params["settings"], job.table("samples").drop_duplicates("seed")
-    layouts = dict(pair for table in job.tables("layouts") for pair in layouts_in(table))
+    settings = job.params.settings
+    samples = pd.concat(map(read_table, job.input.samples)).drop_duplicates("seed")
+    layouts = dict(pair for path in job.input.layouts for pair in layouts_in(read_table(path)))
     chosen, rows = samples[samples["seed"] < settings["layouts"]], []
     for sample in job.progress(chosen.to_dict("records"), len(chosen)):
         ratio = error = 0.0
@@ -27,4 +29,9 @@ def main(job: Job) -> None:
         row = {name: sample[name] for name in ("R", "r", "phi", "seed", "trapped")}
         rows.append(row | {"ratio": ratio, "se": error, "fem_ratio": sample["ratio"]})
     job.seeds = [0, len(chosen) - 1]
-    job.write("brownian", pd.DataFrame(rows).assign(trajectories=settings["trajectories"]))
+    table = pd.DataFrame(rows).assign(trajectories=settings["trajectories"])
+    write_table(job.output.exits, "brownian", table)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,14 +1,18 @@
 """Test each of the paper's findings on the computed tables."""
 
-from mesocrowd.pipeline.job import Job
+from mesocrowd.pipeline.job import Job, run
 from mesocrowd.study.claims import judge
-from mesocrowd.tables import FORMAT_VERSION, read_table
+from mesocrowd.tables import FORMAT_VERSION, read_table, write_table
 
 
 def main(job: Job) -> None:
-    tables = {table.attrs["kind"]: table for table in map(read_table, job.inputs)}
-    claims = judge(tables, job.params["spread_r"]).assign(preview=job.params["preview"])
-    job.write("claims", claims)
+    tables = {name: read_table(path) for name, path in job.input.items()}
+    claims = judge(tables, job.params.spread_r).assign(preview=job.params.preview)
+    write_table(job.output.claims, "claims", claims)
     claims.assign(format_version=FORMAT_VERSION).to_csv(
-        job.outputs[1], index=False, float_format="%.3g"
+        job.output.csv, index=False, float_format="%.3g"
     )
+
+
+if __name__ == "__main__":
+    run(main)

@@ -4,16 +4,17 @@ import pandas as pd
 
 from mesocrowd.local.node import solve_node
 from mesocrowd.pipeline.ensembles import PARAMETERS
-from mesocrowd.pipeline.job import Job
+from mesocrowd.pipeline.job import Job, run
 from mesocrowd.pipeline.samples import draw_sample
+from mesocrowd.tables import read_table, write_table
 
 
 def main(job: Job) -> None:
-    samples, rows = job.table("samples").query("crowders > 0 and not trapped"), []
-    chosen = samples.sample(min(job.params["count"], len(samples)), random_state=0).sort_index()
+    samples, rows = read_table(job.input.samples).query("crowders > 0 and not trapped"), []
+    chosen = samples.sample(min(job.params.subsample, len(samples)), random_state=0).sort_index()
     for sample in job.progress(chosen.to_dict("records"), len(chosen)):
         with job.computing():
-            shape = job.params["shapes"][sample["shape"]]
+            shape = job.params.shapes[sample["shape"]]
             layout = draw_sample(sample, shape, sample["seed"]).layout
             fine = solve_node(layout, sample["h"], sample["r"], accuracy="fine")
         thetas = [abs(sample[f"theta_{way}"] - value) for way, value in fine.theta.items()]
@@ -22,4 +23,8 @@ def main(job: Job) -> None:
             | {"lambda_fine": fine.lambda_ii, "estimated_error": sample["error"]}
             | {"lambda_error": sample["lambda_ii"] / fine.lambda_ii - 1, "theta_error": max(thetas)}
         )
-    job.write("discretisation_error", pd.DataFrame(rows))
+    write_table(job.output.errors, "discretisation_error", pd.DataFrame(rows))
+
+
+if __name__ == "__main__":
+    run(main)

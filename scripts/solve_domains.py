@@ -6,15 +6,16 @@ import pandas as pd
 from mesocrowd.geometry.box import DIRECTIONS
 from mesocrowd.local.node import solve_node
 from mesocrowd.pipeline.ensembles import cell_of, layouts_in
-from mesocrowd.pipeline.job import Job
+from mesocrowd.pipeline.job import Job, run
+from mesocrowd.tables import read_table, write_table
 
 
 def main(job: Job) -> None:
-    cell, (table,), rows = cell_of(job.wildcards), job.tables("layouts"), list[dict]()
+    cell, table, rows = cell_of(job.wildcards), read_table(job.input.layouts), list[dict]()
     achieved, job.seeds = table.attrs["phi_achieved"], table.attrs["seeds"]
     with job.computing():
         for seed, layout in job.progress(layouts_in(table), len(achieved)):
-            rates = solve_node(layout, cell["h"], cell["r"], accuracy=job.params["accuracy"])
+            rates = solve_node(layout, cell["h"], cell["r"], accuracy=job.params.accuracy)
             rows.append(
                 cell
                 | {"dimension": layout.dimension, "seed": seed, "phi_achieved": achieved[len(rows)]}
@@ -23,4 +24,8 @@ def main(job: Job) -> None:
                 | {f"theta_{way}": rates.theta.get(way, np.nan) for way in DIRECTIONS}
                 | {k: getattr(rates, k) for k in ("trapped", "error", "converged", "retries")}
             )
-    job.write("samples", pd.DataFrame(rows), job.params)
+    write_table(job.output.samples, "samples", pd.DataFrame(rows), job.params)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -2,12 +2,13 @@
 
 import pandas as pd
 
-from mesocrowd.pipeline.job import Job, log
+from mesocrowd.pipeline.job import Job, log, run
 from mesocrowd.pipeline.tiles import problem_of
+from mesocrowd.tables import write_table
 
 
 def main(job: Job) -> None:
-    problem, numbers = problem_of(job.params["recipe"], job.inputs), job.block("tiles")
+    problem, numbers = problem_of(job.params.recipe, job.input), job.block("tiles")
     for note in problem.about["notes"]:
         log.info("%s", note)
     with job.computing():
@@ -15,4 +16,8 @@ def main(job: Job) -> None:
             problem.scheme.solve(problem.grid.tiles[number]).assign(tile=number)
             for number in job.progress(numbers, len(numbers))
         ]
-    job.write("tiles", pd.concat(solved))
+    write_table(job.output.tiles, "tiles", pd.concat(solved))
+
+
+if __name__ == "__main__":
+    run(main)

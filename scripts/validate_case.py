@@ -2,15 +2,18 @@
 
 from mesocrowd.geometry.readers import read_layout
 from mesocrowd.lattice.rates import read_rates
-from mesocrowd.pipeline.job import Job
+from mesocrowd.pipeline.job import Job, run
 from mesocrowd.study.validation import Case, compare
+from mesocrowd.tables import write_table
 
 
 def main(job: Job) -> None:
-    layout, exit_time, conservative = job.inputs
-    case = Case(
-        job.params["case"], read_layout(layout), read_rates(exit_time), read_rates(conservative)
-    )
+    exit_time, conservative = read_rates(job.input.exit_time), read_rates(job.input.conservative)
+    case = Case(job.params.case, read_layout(job.input.layout), exit_time, conservative)
     with job.computing():
         table = compare(case)
-    job.write("comparisons", table)
+    write_table(job.output.comparisons, "comparisons", table)
+
+
+if __name__ == "__main__":
+    run(main)

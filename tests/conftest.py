@@ -1,4 +1,4 @@
-from mesocrowd.pipeline.launch import one_thread
+from mesocrowd.threads import one_thread
 
 one_thread()
 

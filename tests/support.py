@@ -1,3 +1,5 @@
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -52,6 +54,21 @@ def snakemake(folder, config, *words, root=ROOT, check=True):
     done.output = done.stdout + done.stderr
     assert not check or done.returncode == 0, done.output[-4000:]
     return done
+
+
+def planned(done):
+    """The rules that a run or a dry run lists, with their numbers of jobs."""
+    stats = re.search(r"Job stats:\n.*\n-.*\n((?:.+\n)+)", done.output)
+    rows = dict(line.split() for line in stats[1].splitlines()) if stats else {}
+    return {rule: int(count) for rule, count in rows.items() if rule not in ("all", "total")}
+
+
+def copy_of_project(root):
+    """The workflow and its library, to edit. Times are kept, and with them numba's cache."""
+    for name in ("config", "envs", "profiles", "scripts", "workflow"):
+        shutil.copytree(ROOT / name, root / name)
+    shutil.copy(ROOT / "Snakefile", root)
+    return root
 
 
 def sweep(**changes):

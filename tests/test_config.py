@@ -6,7 +6,7 @@ from support import ROOT, sweep
 
 from mesocrowd import InputError, schemas
 from mesocrowd.pipeline.config import load
-from mesocrowd.pipeline.plan import Plan
+from mesocrowd.study.plan import plan_with_study
 
 
 @pytest.mark.parametrize(
@@ -29,12 +29,13 @@ from mesocrowd.pipeline.plan import Plan
             "rates.a: no.csv",
         ),
         ({"msd": {"h": [0.03]}}, "msd.h"),
+        ({"rules": ["no.smk"]}, "rules: no.smk does not exist"),
         ({"results": None}, "results is empty"),
     ],
 )
 def test_one_clear_message(given, message):
     with pytest.raises(InputError, match=message):
-        Plan(load(given))
+        plan_with_study(load(given))
 
 
 def test_numbers_arrive_in_any_spelling():
@@ -42,7 +43,7 @@ def test_numbers_arrive_in_any_spelling():
         sweep(r=r, seeds=seeds)
         for r, seeds in (([1e-4], 100), ("1e-4", "1e2"), (["0.00010"], "100"))
     ]
-    plans = [Plan(load(given | {"preview": "False"})) for given in spellings]
+    plans = [plan_with_study(load(given | {"preview": "False"})) for given in spellings]
     assert {plan.files("solves", *plan.sweeps["s"])[0] for plan in plans} == {
         "results/full/solves/disc/sequential/size=0.2/phi=0.1/tracer=0.0001/h=1.0/seed=0-99.parquet"
     }
@@ -57,7 +58,7 @@ def test_yaml_keeps_names_and_refuses_repeats(tmp_path):
 
 
 def test_solved_blocks_are_reused_and_gaps_filled(tmp_path):
-    plan = Plan(load(sweep(seeds=25) | {"results": str(tmp_path), "seeds_per_job": 10}))
+    plan = plan_with_study(load(sweep(seeds=25) | {"results": str(tmp_path), "seeds_per_job": 10}))
     cell = plan.sweeps["s"].cells[0]
     assert plan.blocks(cell, 25) == ["0-9", "10-19", "20-24"]
     (folder := tmp_path / "solves" / cell.path).mkdir(parents=True)
@@ -67,7 +68,7 @@ def test_solved_blocks_are_reused_and_gaps_filled(tmp_path):
 
 
 def test_the_defaults_are_the_papers_sizes():
-    plan = Plan(load({}))
+    plan = plan_with_study(load({}))
     assert (len(plan.sweeps["paper"].cells), plan.sweeps["paper"].seeds) == (
         6 * (2 * 9 + 2 * 7),
         100,
@@ -78,7 +79,7 @@ def test_the_defaults_are_the_papers_sizes():
 @pytest.mark.parametrize("name", ["quick", "examples/sweep", "examples/own"])
 def test_shipped_configs_are_valid(name, monkeypatch):
     monkeypatch.chdir(ROOT)
-    assert Plan(load(schemas.read_yaml(f"config/{name}.yaml"))).results != "results/full"
+    assert plan_with_study(load(schemas.read_yaml(f"config/{name}.yaml"))).results != "results/full"
 
 
 def test_every_key_is_documented():

@@ -8,20 +8,13 @@ import time
 
 import pandas as pd
 import pytest
-from support import DATA, ROOT, snakemake, sweep
+from support import DATA, copy_of_project, planned, snakemake, sweep
 
 from mesocrowd import compute_rates, read_layout, read_rates, read_table
+from mesocrowd.tables import FORMAT_VERSION
 
 pytestmark = pytest.mark.slow
 FIGURE = "out/figures/sweep_s.png"
-FLOW = ("Snakefile", "config", "envs", "profiles", "scripts", "workflow")
-
-
-def planned(done):
-    """The rules that a run or a dry run lists, with their numbers of jobs."""
-    stats = re.search(r"Job stats:\n.*\n-.*\n((?:.+\n)+)", done.output)
-    rows = dict(line.split() for line in stats[1].splitlines()) if stats else {}
-    return {rule: int(count) for rule, count in rows.items() if rule not in ("all", "total")}
 
 
 @pytest.fixture(scope="module")
@@ -80,10 +73,9 @@ def test_more_seeds_and_phi_compute_only_what_is_new(copy, tmp_path_factory):
 
 
 def test_edits_rerun_what_they_touch_in_a_moved_folder(copy):
-    root = copy / "project"
-    root.mkdir()
-    for name in FLOW:
-        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, root / name)
+    root = copy_of_project(copy / "project")
+    for script in root.glob("scripts/**/*.py"):
+        script.touch()
     assert planned(snakemake(copy, sweep(), "-n", root=root)) == {}
     assert "solve_domains" in planned(
         snakemake(copy, sweep() | {"accuracy": "fine"}, "-n", root=root)
@@ -91,7 +83,7 @@ def test_edits_rerun_what_they_touch_in_a_moved_folder(copy):
     with open(root / "scripts/figures/sweep.py", "a") as file:
         file.write("# edited\n")
     assert planned(snakemake(copy, sweep(), "-n", root=root)) == {"plot_sweep": 1}
-    with open(root / "workflow/lib/mesocrowd/local/adapt.py", "a") as file:
+    with open(root / "workflow/lib/mesocrowd/local/fem/adapt.py", "a") as file:
         file.write("# edited\n")
     assert planned(snakemake(copy, sweep(), "-n", root=root)) == {
         "solve_domains": 2,
@@ -122,7 +114,11 @@ def test_the_audit_follows_the_chain_and_solves_again(copy, cli):
     ]
     assert "Solved 4 again; the greatest difference is 0." in out
     record = json.loads(cli("audit out --json")[1])["records"]["tables/s/samples.parquet"]
-    assert (record["seeds"], record["format_version"], len(record["inputs"])) == ([0, 5], 1, 2)
+    assert (record["seeds"], record["format_version"], len(record["inputs"])) == (
+        [0, 5],
+        FORMAT_VERSION,
+        2,
+    )
     assert {"commit", "dirty"} == set(record["git"]) and "gmsh" in record["packages"]
 
 
@@ -137,7 +133,7 @@ def test_the_audit_names_a_changed_or_missing_file(stage, fault, copy, cli):
 
 
 def test_the_audit_sees_changed_code_and_a_solver_that_disagrees(copy, cli, monkeypatch):
-    monkeypatch.setattr("mesocrowd.pipeline.provenance.code_hash", lambda script: "other")
+    monkeypatch.setattr("mesocrowd.pipeline.sources.on_disk", lambda *_: "other")
     status, out, _ = cli("audit out")
     assert status == 0 and "The code has changed since" in out
     monkeypatch.setattr("mesocrowd.local.fem.first_exit.EDGE_LENGTH", 0.3)

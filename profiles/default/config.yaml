@@ -7,3 +7,8 @@ nolock: true
 # Compare inputs by content whatever their size, so that `touch` reruns nothing.
 max-checksum-file-size: 10GB
 scheduler: greedy
+# Changes of code are told by the records' hashes. Snakemake's own trigger goes by a script's date.
+rerun-triggers: [mtime, input, params, software-env]
+# Snakemake's default rate, over a longer span. It wakes once a span for every job that has ended,
+# which at its default span of a second comes to fill a core.
+max-jobs-per-timespan: 6000/1m

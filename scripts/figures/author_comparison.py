@@ -1,12 +1,14 @@
 """Our ensemble under Meinecke's placement, beside her own numbers."""
 
-from mesocrowd.pipeline.job import Job
-from mesocrowd.plots.style import RATIO, entitle, line_style, panels, publish
+from mesocrowd.pipeline.figures import publish
+from mesocrowd.pipeline.job import Job, run
+from mesocrowd.plots.style import RATIO, entitle, line_style, panels
 from mesocrowd.study.published import AUTHOR_UNCERTAINTY
+from mesocrowd.tables import read_table
 
 
 def main(job: Job) -> None:
-    table = job.table("author")
+    table = read_table(job.input.comparison)
     figure, axes = panels(1, 2, (3.8, 3.0))
     phi, hers = table["phi"], table["author_mean"]
     band = {"color": line_style(1)["color"], "alpha": 0.15, "linewidth": 0}
@@ -25,3 +27,7 @@ def main(job: Job) -> None:
         ax.legend()
     entitle(axes, ["Mean, $R = r = 0.1$", "Standard deviation"])
     publish(job, figure, table)
+
+
+if __name__ == "__main__":
+    run(main)

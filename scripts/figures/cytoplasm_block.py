@@ -3,17 +3,19 @@
 import seaborn as sns
 
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.pipeline.job import Job
+from mesocrowd.pipeline.figures import publish
+from mesocrowd.pipeline.job import Job, run
 from mesocrowd.plots.diffusion_map import draw_map
 from mesocrowd.plots.shapes import layout_in
-from mesocrowd.plots.style import entitle, line_style, panels, publish
+from mesocrowd.plots.style import entitle, line_style, panels
+from mesocrowd.tables import read_table
 
 GAMMA = r"$\gamma_i/\gamma_0$"
 
 
 def main(job: Job) -> None:
-    (rates,), times = job.tables("rates"), job.table("block_binding")
-    medium = Medium((layout_in(job.table("layout")),), (0.0,), 0.0)
+    rates, times = read_table(job.input.rates), read_table(job.input.times)
+    medium = Medium((layout_in(read_table(job.input.layout)),), (0.0,), 0.0)
     figure, axes = panels(2, 2, (4.4, 3.7))
     plane = draw_map(axes[0], rates, rates.attrs, medium, r"\ (\mathrm{nm})")
     ratios = rates[["x", "y", "z", "status"]].assign(
@@ -43,3 +45,7 @@ def main(job: Job) -> None:
     ]
     entitle(axes, [*titles, *(f"Binding, {scheme} scheme" for scheme in schemes)])
     publish(job, figure, {"map": ratios, "binding": times})
+
+
+if __name__ == "__main__":
+    run(main)

@@ -3,18 +3,18 @@
 import numpy as np
 from matplotlib.patches import Circle, Patch, Rectangle
 
-from mesocrowd.pipeline.job import Job
+from mesocrowd.pipeline.figures import publish
+from mesocrowd.pipeline.job import Job, run
 from mesocrowd.plots import shapes
-from mesocrowd.plots.style import COLOURS, entitle, panels, publish
+from mesocrowd.plots.style import COLOURS, entitle, panels
+from mesocrowd.tables import read_table
 
 
 def main(job: Job) -> None:
-    discs, fields = (job.table(kind).query("scene == 'crowded'") for kind in ("shapes", "fields"))
-    exits, layout, r = (
-        job.table("exits").set_index("scene"),
-        shapes.layout_in(discs),
-        discs["r"].iloc[0],
-    )
+    discs = read_table(job.input.shapes).query("scene == 'crowded'")
+    fields = read_table(job.input.fields).query("scene == 'crowded'")
+    exits = read_table(job.input.exits).set_index("scene")
+    layout, r = shapes.layout_in(discs), discs["r"].iloc[0]
     figure, (a, b, c) = panels(1, 3, (3.7, 4.0))
 
     shapes.crowders(a, layout, r)
@@ -52,3 +52,7 @@ def main(job: Job) -> None:
     entitle([a, b, c], ["Excluded volume", f"No crowders: {rates[0]}", f"Crowded: {rates[1]}"])
     nodes = exits.loc[["empty", "crowded"]].reset_index()
     publish(job, figure, {"crowders": discs, "nodes": nodes, "field": fields})
+
+
+if __name__ == "__main__":
+    run(main)

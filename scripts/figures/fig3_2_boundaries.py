@@ -3,9 +3,11 @@
 import numpy as np
 import shapely
 
-from mesocrowd.pipeline.job import Job
+from mesocrowd.pipeline.figures import publish
+from mesocrowd.pipeline.job import Job, run
 from mesocrowd.plots import shapes
-from mesocrowd.plots.style import entitle, panels, publish
+from mesocrowd.plots.style import entitle, panels
+from mesocrowd.tables import read_table
 
 VIEWS = {
     "walls": ([-0.45, 4.45, -0.45, 3.3], range(5), range(5)),
@@ -17,7 +19,8 @@ SPANS = {"walls": [(0, 90), (0, 180)], "curved": [(0, 360)], "blocked": [(0, 0),
 
 def main(job: Job) -> None:
     tables = {
-        kind: job.table(kind).query("scene in @VIEWS") for kind in ("shapes", "exits", "fields")
+        kind: read_table(job.input[kind]).query("scene in @VIEWS")
+        for kind in ("shapes", "exits", "fields")
     }
     figure, axes = panels(1, 3, (4.1, 3.2))
     for ax, (scene, (limits, x, y)) in zip(axes, VIEWS.items(), strict=True):
@@ -45,3 +48,7 @@ def main(job: Job) -> None:
         r"Numbers are $\theta_{ij}$. Beige lies beyond a reflecting boundary.", fontsize=9
     )
     publish(job, figure, tables)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,15 +1,18 @@
 """Fig. 3.3: one barrier, placed to close the way to a neighbour and to favour it."""
 
-from mesocrowd.pipeline.job import Job
+from mesocrowd.pipeline.figures import publish
+from mesocrowd.pipeline.job import Job, run
 from mesocrowd.plots import shapes
-from mesocrowd.plots.style import entitle, panels, publish
+from mesocrowd.plots.style import entitle, panels
+from mesocrowd.tables import read_table
 
 SCENES = ("across", "along")
 
 
 def main(job: Job) -> None:
     tables = {
-        kind: job.table(kind).query("scene in @SCENES") for kind in ("shapes", "exits", "fields")
+        kind: read_table(job.input[kind]).query("scene in @SCENES")
+        for kind in ("shapes", "exits", "fields")
     }
     figure, axes = panels(1, 2, (4.2, 3.7))
     titles = []
@@ -28,3 +31,7 @@ def main(job: Job) -> None:
         titles.append(rf"$\theta_{{ij}}$ = {nodes['theta_xp'].iloc[0]:.3g}")
     entitle(axes, titles)
     publish(job, figure, tables)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,12 +1,13 @@
 """Fig. 6.1: mean jump rates, with Brownian dynamics in the panel of its tracer."""
 
-from mesocrowd.pipeline.job import Job
+from mesocrowd.pipeline.figures import publish
+from mesocrowd.pipeline.job import Job, run
 from mesocrowd.plots.ensembles import against_phi, legend_below
-from mesocrowd.plots.style import publish
+from mesocrowd.tables import read_table
 
 
 def main(job: Job) -> None:
-    summary, layouts = job.table("summary"), job.table("brownian")
+    summary, layouts = read_table(job.input.summary), read_table(job.input.brownian)
     figure, axes, shown = against_phi(summary)
     walked = layouts.groupby(["r", "R", "phi"], as_index=False).agg(
         mean=("ratio", "mean"),
@@ -30,3 +31,7 @@ def main(job: Job) -> None:
     )
     legend_below(figure)
     publish(job, figure, {"finite elements": shown, "Brownian dynamics": walked})
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,12 +1,14 @@
 """Fig. 6.3: a Brownian trajectory among crowders, and the three regimes of the MSD."""
 
-from mesocrowd.pipeline.job import Job
+from mesocrowd.pipeline.figures import publish
+from mesocrowd.pipeline.job import Job, run
 from mesocrowd.plots import shapes
-from mesocrowd.plots.style import COLOURS, MSD, entitle, panels, publish
+from mesocrowd.plots.style import COLOURS, MSD, entitle, panels
+from mesocrowd.tables import read_table
 
 
 def main(job: Job) -> None:
-    curves, path, discs = (job.table(kind) for kind in ("regimes", "path", "shapes"))
+    curves, path, discs = map(read_table, (job.input.msd, job.input.path, job.input.shapes))
     free, normal, limit = curves.iloc[0][["free_until", "normal_from", "limit"]]
     regimes = {
         "free": (0, free, COLOURS[3]),
@@ -59,3 +61,7 @@ def main(job: Job) -> None:
     b.legend(loc="lower left", bbox_to_anchor=(0, 0.12))
     entitle([a, b], ["One trajectory", "Mean square displacement"])
     publish(job, figure, {"msd": curves, "path": path, "crowders": discs})
+
+
+if __name__ == "__main__":
+    run(main)

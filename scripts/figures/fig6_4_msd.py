@@ -2,14 +2,16 @@
 
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
-from mesocrowd.pipeline.job import Job
-from mesocrowd.plots.style import COLOURS, MSD, entitle, line_style, panels, publish
+from mesocrowd.pipeline.figures import publish
+from mesocrowd.pipeline.job import Job, run
+from mesocrowd.plots.style import COLOURS, MSD, entitle, line_style, panels
+from mesocrowd.tables import read_table
 
 SYMBOLS = {"gamma0": r"\gamma_0", "phi": r"\phi", "h": "h"}
 
 
 def main(job: Job) -> None:
-    msd = job.table("msd")
+    msd = read_table(job.input.msd)
     figure, axes = panels(2, 2, (4.0, 3.0))
     for (seed, x, y), curve in msd.query("panel == 'start'").groupby(
         ["seed", "start_x", "start_y"]
@@ -58,3 +60,7 @@ def main(job: Job) -> None:
         ],
     )
     publish(job, figure, msd)
+
+
+if __name__ == "__main__":
+    run(main)

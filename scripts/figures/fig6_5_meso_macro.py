@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from mesocrowd.pipeline.job import Job
+from mesocrowd.pipeline.figures import publish
+from mesocrowd.pipeline.job import Job, run
 from mesocrowd.plots import shapes
-from mesocrowd.plots.style import entitle, panels, publish
+from mesocrowd.plots.style import entitle, panels
+from mesocrowd.tables import read_table
 
 MODELS = {"mesoscopic": "Mesoscopic", "symmetrised": r"Symmetrised, $\Delta(\gamma u)$"}
 SQUARE = [0, 1, 0, 1]
 
 
 def main(job: Job) -> None:
-    layouts, table = (
-        dict(zip(("rods", "bars"), job.tables("layout"), strict=True)),
-        job.table("distributions"),
-    )
+    layouts = {"rods": read_table(job.input.rods), "bars": read_table(job.input.bars)}
+    table = read_table(job.input.distributions)
     h = np.diff(np.unique(table["x"]))[0]
     figure, axes = panels(2, 3, (3.7, 3.1))
     for row, (medium, rectangles) in zip(axes.reshape(2, 3), layouts.items(), strict=True):
@@ -35,3 +35,7 @@ def main(job: Job) -> None:
         shapes.frame(ax, SQUARE, "")
     entitle(axes, ["Small rods", *MODELS.values(), "Long bars", *MODELS.values()])
     publish(job, figure, {"probability": table, **layouts})
+
+
+if __name__ == "__main__":
+    run(main)

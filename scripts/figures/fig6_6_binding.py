@@ -1,14 +1,16 @@
-"""Fig. 6.6: binding times with a slow voxel round the target."""
+"""Fig. 6.6: binding times with a slow voxel around the target."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mesocrowd.pipeline.job import Job
+from mesocrowd.pipeline.figures import publish
+from mesocrowd.pipeline.job import Job, run
 from mesocrowd.plots import shapes
 from mesocrowd.plots.ensembles import legend_below
-from mesocrowd.plots.style import COLOURS, entitle, line_style, panels, publish
+from mesocrowd.plots.style import COLOURS, entitle, line_style, panels
+from mesocrowd.tables import read_table
 
 
 def setting(ax: Any, h: float, start: list[float]) -> None:
@@ -63,7 +65,7 @@ def times(ax: Any, gamma: float, table: pd.DataFrame) -> None:
 
 
 def main(job: Job) -> None:
-    (table,) = job.tables("binding")
+    table = read_table(job.input.binding)
     groups = list(table.groupby("gamma"))
     figure, axes = panels(1, 1 + len(groups), (3.8, 4.0))
     setting(axes[0], table.attrs["h"], table.attrs["start"])
@@ -72,3 +74,7 @@ def main(job: Job) -> None:
     entitle(axes, ["The plane $z$ = 0.5", *(rf"$\gamma$ = {gamma:g}" for gamma, _ in groups)])
     legend_below(figure, 3)
     publish(job, figure, table)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,11 +1,13 @@
 """The MSD passes from the frozen medium to normal diffusion as the crowders move faster."""
 
-from mesocrowd.pipeline.job import Job
-from mesocrowd.plots.style import MSD, line_style, panels, publish
+from mesocrowd.pipeline.figures import publish
+from mesocrowd.pipeline.job import Job, run
+from mesocrowd.plots.style import MSD, line_style, panels
+from mesocrowd.tables import read_table
 
 
 def main(job: Job) -> None:
-    table, cell = job.table("moving"), job.table("summary").iloc[0]
+    table, cell = read_table(job.input.msd), read_table(job.input.summary).iloc[0]
     figure, (ax,) = panels(1, 1, (5.2, 3.6))
     for number, (tau, curve) in enumerate(table.groupby("tau")):
         label = rf"$\tau$ = {tau:g}" if tau < float("inf") else r"frozen, $\tau = \infty$"
@@ -20,3 +22,7 @@ def main(job: Job) -> None:
     )
     ax.legend(title="bands: ± 1 standard error")
     publish(job, figure, table.assign(limit=limit))
+
+
+if __name__ == "__main__":
+    run(main)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from mesocrowd.pipeline.job import Job
+from mesocrowd.pipeline.figures import publish
+from mesocrowd.pipeline.job import Job, run
 from mesocrowd.plots.ensembles import against_phi, legend_below
-from mesocrowd.plots.style import publish
+from mesocrowd.tables import read_table
 
 
 def main(job: Job) -> None:
-    figure, axes, shown = against_phi(job.table("summary"))
+    figure, axes, shown = against_phi(read_table(job.input.summary))
     phi = np.linspace(0, shown["phi"].max())
     if (1.0, 0.0) in axes:
         axes[1.0, 0.0].plot(
@@ -16,3 +17,7 @@ def main(job: Job) -> None:
         )
     legend_below(figure)
     publish(job, figure, shown)
+
+
+if __name__ == "__main__":
+    run(main)

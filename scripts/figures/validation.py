@@ -2,9 +2,11 @@
 
 from matplotlib.ticker import PercentFormatter
 
-from mesocrowd.pipeline.job import Job
+from mesocrowd.pipeline.figures import publish
+from mesocrowd.pipeline.job import Job, run
 from mesocrowd.plots.ensembles import legend_below
-from mesocrowd.plots.style import PHI, entitle, line_style, panels, publish
+from mesocrowd.plots.style import PHI, entitle, line_style, panels
+from mesocrowd.tables import read_table
 
 MODELS = ("conservative", "exit-time", "symmetrised", "1 − φ")
 ERROR = "error of the long-time diffusivity"
@@ -26,15 +28,15 @@ PANELS = {
         r"share beyond it at $t = 10h^2/\gamma_0$",
     ),
     "binding": (
-        "Crowders round a target",
-        r"$\phi$ round the target",
+        "Crowders around a target",
+        r"$\phi$ around the target",
         "binding time / dilute binding time",
     ),
 }
 
 
 def main(job: Job) -> None:
-    table = job.table("validation").query("model in @MODELS or model == 'resolved'")
+    table = read_table(job.input.summary).query("model in @MODELS or model == 'resolved'")
     figure, axes = panels(2, 4, (3.3, 3.0))
     for ax, (panel, (_, xlabel, ylabel)) in zip(axes, PANELS.items(), strict=True):
         rows = dict(iter(table[table["panel"] == panel].sort_values("x").groupby("model")))
@@ -66,3 +68,7 @@ def main(job: Job) -> None:
     entitle(axes, [title for title, _, _ in PANELS.values()])
     legend_below(figure)
     publish(job, figure, table)
+
+
+if __name__ == "__main__":
+    run(main)

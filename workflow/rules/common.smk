@@ -1,20 +1,23 @@
+# The checked config, the plan, and the functions that the rule files use.
+
 from mesocrowd.geometry.placement.population import Population
 from mesocrowd.home import ROOT
-from mesocrowd.pipeline.config import shape_named
-from mesocrowd.pipeline.flow import Flow
-from mesocrowd.pipeline.plan import CELL
-from mesocrowd.study import media
+from mesocrowd.pipeline import freshness, startup
+from mesocrowd.pipeline.config import load, shape_named
+from mesocrowd.pipeline.startup import stopping_on_error
+from mesocrowd.study.plan import brownian_cells, plan_with_study
 
-FLOW = Flow(config, ancient, workflow.is_main_process)
-SETTINGS, PLAN, OUT = FLOW.config, FLOW.plan, FLOW.config["results"]
-job, outdated = FLOW.job, FLOW.outdated
+with stopping_on_error():
+    config = load(config)
+    PLAN = plan_with_study(config)
+    startup.refuse_mixing(config)
+    startup.share_library()
+    startup.exit_without_waiting()
+
+OUT = config["results"]
+SIMULATED = f"{OUT}/solves/simulations"
 ENV = str(ROOT / "envs/environment.yaml")
-IN_CONDA = any(
-    method.name == "CONDA" for method in workflow.deployment_settings.deployment_method
-)
-# Each rule runs the script of its name, in scripts/, through this line.
-RUN = FLOW.command(IN_CONDA)
-
+PARTS = {}  # for each table that the rule `join` makes, the files that it is made of
 NUMBER = r"[0-9.e+-]+"
 
 
@@ -37,23 +40,38 @@ def table(name):
     return f"{OUT}/tables/{name}.parquet"
 
 
-def figure(name):
-    return [f"{OUT}/figures/{name}.{suffix}" for suffix in ("pdf", "png", "csv")]
-
-
-def shown(name, category, caption=None):
-    """A figure's files, with its PNG in the report."""
-    pdf, png, csv = figure(name)
-    text = str(ROOT / "workflow/report" / f"{caption or name}.rst")
-    return [pdf, report(png, text, category, labels={"figure": name}), csv]
-
-
 def layout_of(medium):
-    return PLAN.sources(medium)[0]
+    return PLAN.sources(medium)["layout"]
 
 
 def rates_of(medium):
     return table(f"rates/{medium}")
+
+
+def figure_files(name, category, caption=None):
+    """The outputs `pdf`, `png` and `csv` of a figure. The PNG goes into Snakemake's report."""
+    stem = f"{OUT}/figures/{name}"
+    png = report(f"{stem}.png", caption, category, labels={"figure": name})
+    return {"pdf": f"{stem}.pdf", "png": png, "csv": f"{stem}.csv"}
+
+
+def rerun_if_changed():
+    """An input that is new if the record of the rule's output shows other code or params."""
+
+    def is_outdated(rule, wildcards):
+        output = expand(getattr(rules, rule.name).output[0], **wildcards)[0]
+        script = Path(str(rule.basedir), rule.script)
+        params = dict(rule.params.items())
+        return freshness.is_outdated(Path(OUT), output, script, params, wildcards)
+
+    def stamp(wildcards):
+        # An input function is not told its rule, so it looks for itself among the rules' inputs.
+        owners = [rule for rule in workflow.rules if stamp in rule.input]
+        if any(is_outdated(rule, wildcards) for rule in owners):
+            return freshness.new_stamp()
+        return ancient(freshness.any_stamp())
+
+    return stamp
 
 
 def block_size(wildcards):
@@ -61,12 +79,12 @@ def block_size(wildcards):
     return int(ends[-1]) - int(ends[0]) + 1
 
 
-def seconds_a_seed(plane, space):
+def seconds_a_seed(in_2d, in_3d):
     """A block's runtime, in minutes."""
 
     def runtime(wildcards, attempt):
-        crowders = Population.of(shape_named(wildcards.shape, SETTINGS), 1)
-        seconds = plane if crowders.dimension == 2 else space
+        crowders = Population.of(shape_named(wildcards.shape, config), 1)
+        seconds = in_2d if crowders.dimension == 2 else in_3d
         return attempt * (1 + int(seconds * block_size(wildcards) / 60))
 
     return runtime
@@ -77,19 +95,25 @@ def batch(wildcards):
     return "few_seeds" if block_size(wildcards) < 1000 else "many_seeds"
 
 
+def medium_files(wildcards):
+    """The inputs `layout` and `outline`, where the medium has them."""
+    return PLAN.sources(wildcards.medium)
+
+
+def solved_tiles(wildcards):
+    blocks = PLAN.tile_blocks(wildcards.medium)
+    return expand(rules.solve_tiles.output.tiles, medium=wildcards.medium, tiles=blocks)
+
+
+def brownian_files(stage, phi):
+    return PLAN.files(stage, brownian_cells(PLAN, phi), config["brownian"]["layouts"])
+
+
 def own_results():
-    found = [figure(f"sweep_{name}") for name in SETTINGS["sweeps"]]
-    found += [figure(f"model_{name}") for name in SETTINGS["models"]]
-    for name, recipe in SETTINGS["rates"].items():
-        found.append(figure(f"rates_{name}"))
-        found.append([f"{OUT}/exports/{name}.{to}" for to in recipe.get("export", [])])
-    return [path for paths in found for path in paths]
-
-
-def begin():
-    FLOW.begin(on_this_machine=workflow.local_exec)
-    # Snakemake's limit on jobs a second keeps a timer ticking for every job that has ended, which
-    # comes to fill a core. Its default value is never reached here, so that one is lifted.
-    limit = getattr(workflow.scheduler, "job_rate_limiter", None)
-    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
-        workflow.scheduler.job_rate_limiter = None
+    """The figures and exports of the config's sweeps, rates and models."""
+    files = expand(rules.plot_sweep.output, sweep=config["sweeps"])
+    files += expand(rules.plot_rates.output, medium=config["rates"])
+    for medium, recipe in config["rates"].items():
+        formats = recipe.get("export", [])
+        files += expand(rules.export_rates.output, medium=medium, format=formats)
+    return files + MODEL_RESULTS

@@ -1,14 +1,16 @@
+# Ensembles of single nodes: draw layouts, solve them, and gather the samples of a sweep.
+
+from mesocrowd.pipeline.plan import CELL
+
 BLOCK = f"{CELL}/seed={{seed}}"
-LAYOUTS = f"{OUT}/layouts/{BLOCK}.parquet"
-SOLVES = f"{OUT}/solves/{BLOCK}.parquet"
 
 
 rule generate_layouts:
-    """The crowders round one node, for a block of seeds."""
+    """The crowders around one node, for a block of seeds."""
     input:
-        outdated("generate_layouts", LAYOUTS),
+        stamp=rerun_if_changed(),
     output:
-        LAYOUTS,
+        layouts=f"{OUT}/layouts/{BLOCK}.parquet",
     log:
         f"{OUT}/logs/generate_layouts/{BLOCK}.log",
     group:
@@ -16,20 +18,20 @@ rule generate_layouts:
     conda:
         ENV
     resources:
-        runtime=seconds_a_seed(plane=0.2, space=0.5),
+        runtime=seconds_a_seed(in_2d=0.2, in_3d=0.5),
     params:
-        job=job("generate_layouts", shape=lambda w: shape_named(w.shape, SETTINGS)),
-    shell:
-        RUN
+        shape=lambda w: shape_named(w.shape, config),
+    script:
+        "../../scripts/generate_layouts.py"
 
 
 rule solve_domains:
-    """λ_ii and θ of each layout in a block."""
+    """The jump rates of each layout in a block."""
     input:
-        LAYOUTS,
-        outdated("solve_domains", SOLVES),
+        layouts=rules.generate_layouts.output.layouts,
+        stamp=rerun_if_changed(),
     output:
-        SOLVES,
+        samples=f"{OUT}/solves/{BLOCK}.parquet",
     log:
         f"{OUT}/logs/solve_domains/{BLOCK}.log",
     group:
@@ -37,51 +39,44 @@ rule solve_domains:
     conda:
         ENV
     resources:
-        runtime=seconds_a_seed(plane=0.6, space=5),
+        runtime=seconds_a_seed(in_2d=0.6, in_3d=5),
     params:
-        job=job("solve_domains", accuracy=SETTINGS["accuracy"]),
-    shell:
-        RUN
+        accuracy=config["accuracy"],
+    script:
+        "../../scripts/solve_domains.py"
 
 
 rule aggregate:
     input:
-        lambda w: PLAN.files("solves", *PLAN.sweeps[w.sweep]),
-        outdated("aggregate", table("{sweep}/samples")),
+        blocks=lambda w: PLAN.files("solves", *PLAN.sweeps[w.sweep]),
+        stamp=rerun_if_changed(),
     output:
-        table("{sweep}/samples"),
-        table("{sweep}/summary"),
+        samples=table("{sweep}/samples"),
+        summary=table("{sweep}/summary"),
     log:
         f"{OUT}/logs/aggregate/{{sweep}}.log",
     localrule: True
     conda:
         ENV
     params:
-        job=job(
-            "aggregate",
-            seeds=lambda w: PLAN.sweeps[w.sweep].seeds,
-            cells=lambda w: PLAN.digest(w.sweep),
-        ),
-    shell:
-        RUN
+        seeds=lambda w: PLAN.sweeps[w.sweep].seeds,
+        cells=lambda w: PLAN.digest(w.sweep),
+    script:
+        "../../scripts/aggregate.py"
 
 
-rule recheck:
-    """Solve a seeded subsample finely."""
+rule plot_sweep:
     input:
-        table("paper/samples"),
-        outdated("recheck", table("discretisation_error")),
+        summary=rules.aggregate.output.summary,
+        stamp=rerun_if_changed(),
     output:
-        table("discretisation_error"),
+        **figure_files("sweep_{sweep}", "Sweeps", "../report/sweep.rst"),
     log:
-        f"{OUT}/logs/recheck.log",
+        f"{OUT}/logs/plot_sweep/{{sweep}}.log",
+    localrule: True
     conda:
         ENV
     params:
-        job=job(
-            "recheck",
-            count=SETTINGS["ensemble"]["recheck"],
-            shapes=PLAN.shapes("paper"),
-        ),
-    shell:
-        RUN
+        preview=config["preview"],
+    script:
+        "../../scripts/figures/sweep.py"

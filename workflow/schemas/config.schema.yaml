@@ -13,6 +13,7 @@ properties:
   sweeps: {type: object, propertyNames: {$ref: "#/$defs/name"}, additionalProperties: {$ref: "#/$defs/sweep"}}
   rates: {type: object, propertyNames: {$ref: "#/$defs/name"}, additionalProperties: {$ref: "#/$defs/rates"}}
   models: {type: object, propertyNames: {$ref: "#/$defs/name"}, additionalProperties: {$ref: "#/$defs/text"}}
+  rules: {type: array, items: {$ref: "#/$defs/text"}, uniqueItems: true, description: a list of rule files}
   ensemble:
     type: object
     additionalProperties: false

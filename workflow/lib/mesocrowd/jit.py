@@ -41,7 +41,7 @@ def _compiled(function: Function, fastmath: set[str]) -> Function:
     with contextlib.suppress(RuntimeError):
         return cast(Function, compiler(cache=True))
     if folder := spare_cache():
-        numba.config.CACHE_DIR = str(folder / "numba")
+        numba.config.CACHE_DIR = str(folder / "numba")  # type: ignore[attr-defined]
         with contextlib.suppress(RuntimeError):
             return cast(Function, compiler(cache=True))
     return cast(Function, compiler(cache=False))

@@ -15,6 +15,8 @@ AGREEMENT = 1e-6  # between a stored and a repeated solve; other processors roun
 
 
 class Audit:
+    """The records behind a file or folder, and the `problems` of those files that fail."""
+
     def __init__(self, target: Path) -> None:
         target = Path(os.path.abspath(target))
         folders = [a for a in (target, *target.parents) if (a / provenance.FOLDER).is_dir()]
@@ -33,7 +35,7 @@ class Audit:
         if not self.targets:
             raise InputError(f"{target} holds no results. Run the workflow first.")
         self._follow()
-        self.changed_code = sorted({r["script"] for r in self.records.values() if _edited(r)})
+        self.changed_code = sorted({r["script"] for r in self.records.values() if self._edited(r)})
         self.recomputed: list[dict[str, Any]] = []
 
     def _names(self, target: Path) -> Iterator[str]:
@@ -62,10 +64,7 @@ class Audit:
                     continue
                 key = next(iter(record["outputs"]))
                 self.records[key], self.depths[key] = record, depth
-                if (
-                    provenance.signature({k: record.get(k) for k in provenance.SIGNED})
-                    != record["signature"]
-                ):
+                if provenance.signature(record) != record["signature"]:
                     self.problems[name] = "has a record that was edited"
                 for output, digest in record["outputs"].items():
                     self._verify(output, self.results / output, digest, "it was made")
@@ -75,6 +74,11 @@ class Audit:
                         following.add(item["path"])
             waiting, depth = following, depth + 1
 
+    def _edited(self, record: dict[str, Any]) -> bool:
+        """A user's own scripts may have moved along with the results, or be here."""
+        folders = (self.results / record.get("workdir", "."), Path.cwd())
+        return all(provenance.code_changed(record, folder) for folder in folders)
+
     def locate(self, item: dict[str, Any]) -> Path:
         """A supplied file may have moved along with the results, or stayed where it was."""
         path = Path(os.path.normpath(self.results / item["path"]))
@@ -82,7 +86,7 @@ class Audit:
 
     def _verify(self, name: str, path: Path, digest: str, event: str) -> None:
         if path not in self._hashes:
-            self._hashes[path] = sha256(path) if path.is_file() else None
+            self._hashes[path] = sha256(path) if path.exists() else None
         if self._hashes[path] != digest:
             problem = f"has changed since {event}" if self._hashes[path] else "is missing"
             self.problems.setdefault(name, problem)
@@ -94,18 +98,18 @@ class Audit:
         solves = {
             key: record
             for key, record in self.records.items()
-            if record["rule"] in REPEATS and key not in self.problems
+            if record["script"] in REPEATS and key not in self.problems
             if not any(item["path"] in self.problems for item in record["inputs"])
         }
         choices = []
         for key, record in sorted(solves.items()):
-            ends = record["wildcards"][REPEATS[record["rule"]][0]].split("-")
+            ends = record["wildcards"][REPEATS[record["script"]][0]].split("-")
             choices.append((key, int(ends[0]), int(ends[-1]) + 1 - int(ends[0])))
         ends = np.cumsum([0] + [size for _, _, size in choices])
         for pick in np.random.default_rng(0).choice(ends[-1], min(count, ends[-1]), replace=False):
             block = np.searchsorted(ends, pick, "right") - 1
             key, number = choices[block][0], int(choices[block][1] + pick - ends[block])
-            what, repeat = REPEATS[solves[key]["rule"]]
+            what, repeat = REPEATS[solves[key]["script"]]
             files = [self.locate(item) for item in solves[key]["inputs"]]
             difference = repeat(solves[key], self.results / key, files, number)
             self.recomputed.append({"file": key, what: number, "difference": difference})
@@ -115,10 +119,16 @@ class Audit:
                 )
 
     def as_json(self) -> dict[str, Any]:
+        """Everything that was found, with the records in full."""
         names = ("targets", "problems", "changed_code", "recomputed", "records")
         return {"results": str(self.results)} | {name: getattr(self, name) for name in names}
 
     def lines(self) -> Iterator[str]:
+        """The report that the command prints."""
+        yield from self._chain()
+        yield from self._verdict()
+
+    def _chain(self) -> Iterator[str]:
         """One line for each rule, from the figures down to the layouts."""
         by_rule: dict[str, list[str]] = {}
         for key, record in self.records.items():
@@ -133,6 +143,8 @@ class Audit:
             details += [f"seeds {min(seeds)}–{max(seeds)}"] if seeds else []
             details += [f"{sum(r['seconds'] for r in records):.0f} s"]
             yield f"  {'  ' * depth[rule]}{files}  ← {rule} ({', '.join(details)})"
+
+    def _verdict(self) -> Iterator[str]:
         records = list(self.records.values())
         for name in sorted(
             {i["supplied"] for r in records for i in r["inputs"] if "supplied" in i}
@@ -159,11 +171,3 @@ class Audit:
             if self.problems
             else f"All {len(self._hashes)} files match their records."
         )
-
-
-def _edited(record: dict[str, Any]) -> bool:
-    script = record["script"]
-    return (
-        not provenance.script_path(script).exists()
-        or provenance.code_hash(script) != record["code"]
-    )

@@ -9,20 +9,20 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mesocrowd import schemas
 from mesocrowd.errors import InputError
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.placement.population import Population
 from mesocrowd.lattice.grid import TILE, Grid
 from mesocrowd.pipeline.config import naming, shape_named
-from mesocrowd.study import media
-from mesocrowd.study.published import AUTHOR_PHI
 
 # Paths that differed only in R against r would collide where file names ignore case.
 CELL = "{shape}/{placement}/size={R}/phi={phi}/tracer={r}/h={h}"
+DRAWING = ("crowders", "box", "boundary", "h")  # the keys of a recipe that decide its layout
 
 
 class Cell(NamedTuple):
+    """One combination of a sweep's parameters."""
+
     shape: str
     placement: str
     R: float
@@ -36,38 +36,59 @@ class Cell(NamedTuple):
 
 
 class Sweep(NamedTuple):
+    """Cells, each with the layouts of seeds 0 to `seeds` − 1."""
+
     cells: list[Cell]
     seeds: int
 
 
 class Plan:
+    """The user's `sweeps` and `rates`. A study adds its own, with `add_sweep` and to `media`.
+
+    Attributes
+    ----------
+    sweeps : dict
+        The cells and the number of seeds of each ensemble.
+    layouts : dict
+        The recipe of each whole box of crowders that is to be drawn.
+    media : dict
+        The recipe of each rate table. Its key `drawn` names one of the layouts.
+    """
+
     def __init__(self, config: Mapping[str, Any]) -> None:
         self.config, self.results = config, config["results"]
         self.sweeps: dict[str, Sweep] = {}
-        ensemble, moving, spheres = config["ensemble"], config["moving"], config["cytoplasm"]
-        self._sweep("paper", "ensemble", ensemble, ensemble["crowders"])
-        discs = [{"shape": "disc", "R": 0.1, "phi": AUTHOR_PHI}]
-        self._sweep("author", "author", config["author"] | {"r": 0.1, "placement": "author"}, discs)
-        self._sweep("moving", "moving", moving, [moving | {"shape": "disc"}])
-        self._sweep("spheres", "cytoplasm", spheres | {"h": 1.0}, spheres["crowders"])
+        self._most_seeds: dict[Cell, int] = {}
         for name, sweep in config["sweeps"].items():
-            self._sweep(name, f"sweeps.{name}", sweep, [sweep])
+            self.add_sweep(name, f"sweeps.{name}", sweep, [sweep])
         self._limit()
-        # Sweeps that share a cell cut it into the same blocks, so that none is solved twice.
-        rising = sorted(config["sweeps"] or ["paper"], key=lambda name: self.sweeps[name].seeds)
-        self._most_seeds = {c: self.sweeps[a].seeds for a in rising for c in self.sweeps[a].cells}
+        self.share_blocks(config["sweeps"])
 
-        self.layouts, self.media = media.of_study(config)
+        self.layouts: dict[str, dict[str, Any]] = {}
+        self.media: dict[str, dict[str, Any]] = {}
         for name, recipe in config["rates"].items():
             self.media[name] = {k: v for k, v in recipe.items() if k not in ("crowders", "export")}
             if "crowders" in recipe:
-                self.layouts[name] = {k: recipe[k] for k in media.DRAWING if k in recipe}
+                self.layouts[name] = {k: recipe[k] for k in DRAWING if k in recipe}
                 self.media[name]["drawn"] = name
-        self.models = {name: schemas.load_model(path) for name, path in config["models"].items()}
 
-    def _sweep(
+    def share_blocks(self, sweeps: Iterable[str]) -> None:
+        """Cut these sweeps' cells into the same blocks for every user, so none is solved twice."""
+        for name in sweeps:
+            cells, seeds = self.sweeps[name]
+            for cell in cells:
+                self._most_seeds[cell] = max(seeds, self._most_seeds.get(cell, 0))
+
+    def add_sweep(
         self, name: str, key: str, common: Mapping[str, Any], kinds: Iterable[Mapping[str, Any]]
     ) -> None:
+        """Plan every combination of a kind's shape, R and phi with the common r and h.
+
+        `key` is the part of the config that messages name.
+        """
+        if name in self.sweeps:
+            raise InputError(f"config: sweeps.{name}: the workflow uses that name. Choose another.")
+
         def listed(value: Any) -> list[Any]:
             return value if isinstance(value, list) else [value]
 
@@ -122,20 +143,14 @@ class Plan:
         ]
 
     def shapes(self, sweep: str) -> dict[str, Any]:
+        """The definition of each shape in a sweep."""
         return {
             cell.shape: shape_named(cell.shape, self.config) for cell in self.sweeps[sweep].cells
         }
 
     def digest(self, sweep: str) -> str:
-        """Stands for a sweep's cells, which may be too many for a command line."""
+        """Stands for a sweep's cells, which may be too many for a record."""
         return hashlib.sha256(repr(self.sweeps[sweep].cells).encode()).hexdigest()
-
-    def brownian_cells(self, phi: str | None = None) -> list[Cell]:
-        wanted = "disc", self.config["brownian"]["R"], self.config["brownian"]["r"]
-        cells = [
-            cell for cell in self.sweeps["paper"].cells if (cell.shape, cell.R, cell.r) == wanted
-        ]
-        return [cell for cell in cells if phi is None or cell.phi == float(phi)]
 
     def recipe(self, medium: str) -> dict[str, Any]:
         """What decides a medium's rates, apart from the content of its files."""
@@ -145,15 +160,15 @@ class Plan:
         }
         return recipe | named
 
-    def sources(self, medium: str) -> list[str]:
-        """A medium's layout file if it has one, then its outline's."""
+    def sources(self, medium: str) -> dict[str, str]:
+        """A medium's files: its 'layout' and its 'outline', where it has them."""
         recipe = self.media[medium]
-        drawn = (
-            [f"{self.results}/layouts/media/{recipe['drawn']}.parquet"] if "drawn" in recipe else []
-        )
-        return drawn + [recipe[k] for k in ("layout", "outline") if isinstance(recipe.get(k), str)]
+        if "drawn" in recipe:
+            recipe = recipe | {"layout": f"{self.results}/layouts/media/{recipe['drawn']}.parquet"}
+        return {k: recipe[k] for k in ("layout", "outline") if isinstance(recipe.get(k), str)}
 
     def tile_blocks(self, medium: str) -> list[str]:
+        """Ranges of tile numbers such as '0-7', of equal size and near `nodes_per_job` nodes."""
         recipe = self.media[medium]
         grid = Grid(Box.of(recipe["box"], recipe.get("boundary", "reflecting")), recipe["h"])
         wanted = max(
@@ -162,12 +177,3 @@ class Plan:
         count = len(grid.tiles)
         size = -(-count // -(-count // wanted))
         return [f"{first}-{min(first + size, count) - 1}" for first in range(0, count, size)]
-
-    def model_files(self, name: str) -> dict[str, str]:
-        """The files that a model names: as it spells them, and as the workflow does."""
-        spec = self.models[name]
-        named = [spec.get("geometry", {}).get(key) for key in ("layout", "outline")]
-        named += [species.get("rates") for species in spec["species"].values()]
-        named += [spec.get("moving", {}).get("ensemble")]
-        folder = Path(self.config["models"][name]).parent
-        return {a: os.path.normpath(folder / a) for a in named if isinstance(a, str)}

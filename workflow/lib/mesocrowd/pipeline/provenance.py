@@ -1,19 +1,20 @@
 """The record of how a file was made. It lies in <results>/provenance, under the file's name."""
 
-import ast
 import hashlib
 import json
+import os
 import platform
 import subprocess
+import sys
 from collections.abc import Mapping
-from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from mesocrowd import __version__
 from mesocrowd.errors import InputError
-from mesocrowd.home import PACKAGE, ROOT
+from mesocrowd.home import ROOT
+from mesocrowd.pipeline import sources
 
 FOLDER = "provenance"
 SIGNED = ("rule", "script", "code", "params", "wildcards")  # what describes a job
@@ -33,14 +34,16 @@ PACKAGES = (
 
 
 def record_path(results: Path, name: str) -> Path:
+    """Where the record of the file `name`, relative to the results folder, lies."""
     return results / FOLDER / f"{name}.json"
 
 
 def read_record(results: Path, name: str) -> dict[str, Any]:
+    """The record of the file `name`. Raises InputError if it is missing or damaged."""
     path = record_path(results, name)
     try:
         record: dict[str, Any] = json.loads(path.read_text())
-        if {"outputs", "inputs", "rule", "signature"} <= set(record):
+        if {"outputs", "inputs", "signature", *SIGNED} <= set(record):
             return record
     except (OSError, ValueError, TypeError):
         pass
@@ -49,48 +52,38 @@ def read_record(results: Path, name: str) -> dict[str, Any]:
     )
 
 
-def signature(job: Mapping[str, Any]) -> str:
-    """Of a job's code, parameters and wildcards."""
+def signature(record: Mapping[str, Any]) -> str:
+    """A hash of the part of a record that describes its job."""
+    job = {key: record.get(key) for key in SIGNED}
     return hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()
 
 
-def script_path(script: str) -> Path:
-    return ROOT / "scripts" / f"{script}.py"
+def as_recorded(params: Mapping[str, Any]) -> dict[str, Any]:
+    """Parameters as a record holds them: lists for tuples, text for paths, and sorted keys."""
+    try:
+        return dict(json.loads(json.dumps(params, sort_keys=True, default=os.fspath)))
+    except TypeError:
+        raise InputError(
+            f"The params {dict(params)} cannot be recorded. Give numbers, text, and lists or "
+            "dictionaries of those."
+        ) from None
 
 
-@cache
-def code_hash(script: str) -> str:
-    """Of a script and every library module that it imports, directly or not."""
-    seen, waiting = set(), [script_path(script)]
-    while waiting:
-        if (path := waiting.pop()) not in seen:
-            seen.add(path)
-            waiting += _imports(path)
-    digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in seen)
-    return hashlib.sha256(b"".join(digests)).hexdigest()
+def script_label(name: str) -> str:
+    """What a record calls a script: 'figures/sweep' for 'scripts/figures/sweep.py'."""
+    return name.removeprefix("scripts/").removesuffix(".py")
 
 
-@cache
-def _imports(path: Path) -> list[Path]:
-    modules = []
-    for node in ast.walk(ast.parse(path.read_bytes(), path)):
-        if isinstance(node, ast.ImportFrom):
-            modules += [node.module or "", *(f"{node.module}.{item.name}" for item in node.names)]
-        elif isinstance(node, ast.Import):
-            modules += [item.name for item in node.names]
-    own = [
-        PACKAGE.joinpath(*name.split(".")[1:]) for name in modules if name.startswith("mesocrowd.")
-    ]
-    return [
-        file for a in own for file in (a.with_suffix(".py"), a / "__init__.py") if file.is_file()
-    ]
+def code_changed(record: Mapping[str, Any], workdir: Path) -> bool:
+    """Whether a source file of the job differs now. Records of version 0.1.0 list none."""
+    return sources.on_disk(record.get("sources", ()), workdir) != record["code"]
 
 
-@cache
 def software() -> dict[str, Any]:
+    """This process's interpreter and packages, and mesocrowd's commit."""
     versions = {name: metadata.version(name) for name in PACKAGES}
     versions |= {"mesocrowd": __version__, "python": platform.python_version()}
-    return {"git": _git(), "packages": versions}
+    return {"git": _git(), "interpreter": sys.executable, "packages": versions}
 
 
 def _git() -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from mesocrowd.local.node import solve_node
 from mesocrowd.pipeline.ensembles import cell_of
 from mesocrowd.pipeline.samples import draw_sample
-from mesocrowd.pipeline.tiles import problem_of
+from mesocrowd.pipeline.tiles import problem_of, source_keys
 from mesocrowd.tables import read_about, read_table
 
 
@@ -23,7 +23,9 @@ def _sample(record: dict[str, Any], stored: Path, inputs: list[Path], seed: int)
 
 
 def _tile(record: dict[str, Any], stored: Path, inputs: list[Path], tile: int) -> float:
-    problem, table = problem_of(record["params"]["recipe"], inputs), read_table(stored)
+    recipe = record["params"]["recipe"]
+    files = dict(zip(source_keys(recipe), inputs, strict=False))
+    problem, table = problem_of(recipe, files), read_table(stored)
     fresh = problem.scheme.solve(problem.grid.tiles[tile]).select_dtypes("number")
     old = table.loc[table["tile"] == tile, fresh.columns].to_numpy()
     if old.shape != fresh.shape:
@@ -31,7 +33,7 @@ def _tile(record: dict[str, Any], stored: Path, inputs: list[Path], tile: int) -
     return float((abs(old - fresh.to_numpy()) / np.maximum(abs(old), 1)).max())
 
 
-# By rule: the wildcard that numbers its solves, and how to repeat one.
+# By script: the wildcard that numbers its solves, and how to repeat one.
 REPEATS: dict[str, tuple[str, Callable[[dict[str, Any], Path, list[Path], int], float]]] = {
     "solve_domains": ("seed", _sample),
     "solve_tiles": ("tiles", _tile),

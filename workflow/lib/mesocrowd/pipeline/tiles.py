@@ -1,6 +1,6 @@
 """A medium's rate problem, from its recipe and the files that a job was given."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,12 @@ from mesocrowd.lattice.recipe import problem_from
 
 
 def source_keys(recipe: Mapping[str, Any]) -> list[str]:
-    """The keys whose files come first among a job's inputs."""
+    """Which of 'layout' and 'outline' are files, in the order of a job's inputs."""
     keys = ["layout"] * ("layout" in recipe or "drawn" in recipe)
     return keys + ["outline"] * isinstance(recipe.get("outline"), str)
 
 
-def problem_of(recipe: Mapping[str, Any], files: Sequence[Path]) -> RateProblem:
-    paths = dict(zip(source_keys(recipe), map(str, files), strict=False))
+def problem_of(recipe: Mapping[str, Any], inputs: Mapping[str, Any]) -> RateProblem:
+    """The problem of a recipe whose layout and outline are among a job's named inputs."""
+    paths = {key: str(inputs[key]) for key in source_keys(recipe)}
     return problem_from({**recipe, **paths}, Path())

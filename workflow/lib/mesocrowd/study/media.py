@@ -6,7 +6,6 @@ Their names hold a hyphen, which a user's names cannot.
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-DRAWING = ("crowders", "box", "boundary", "h")
 SCHEMES = ("exit-time", "conservative")
 UNIT_SQUARE = {"box": [0.0, 1.0, 0.0, 1.0], "boundary": "absorbing"}
 Recipes = dict[str, dict[str, Any]]
@@ -32,7 +31,8 @@ def of_study(config: Mapping[str, Any]) -> tuple[Recipes, Recipes]:
 
     def add(name: str, layout: str, drawing: dict[str, Any], **solving: Any) -> None:
         layouts[layout] = drawing
-        media[name] = {k: drawing[k] for k in DRAWING[1:]} | solving | {"drawn": layout}
+        lattice = {key: drawing[key] for key in ("box", "boundary", "h")}
+        media[name] = lattice | solving | {"drawn": layout}
 
     msd = config["msd"]
     for name, case in msd_cases(msd).items():

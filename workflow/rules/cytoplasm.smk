@@ -1,0 +1,64 @@
+# The 3D study: an ensemble of spheres, and a block of model cytoplasm.
+
+
+rule cytoplasm_binding:
+    input:
+        exit_time=rates_of("cytoplasm-exit-time"),
+        conservative=rates_of("cytoplasm-conservative"),
+        stamp=rerun_if_changed(),
+    output:
+        times=table("cytoplasm_binding"),
+    log:
+        f"{OUT}/logs/cytoplasm_binding.log",
+    conda:
+        ENV
+    params:
+        targets=config["cytoplasm"]["targets"],
+        k_r=[reaction["k_r"] for reaction in config["binding"]["reactions"]],
+        sigma=config["binding"]["sigma"],
+    script:
+        "../../scripts/cytoplasm_binding.py"
+
+
+rule plot_sphere_rates:
+    input:
+        summary=table("spheres/summary"),
+        stamp=rerun_if_changed(),
+    output:
+        **figure_files("sphere_rates", "Cytoplasm", "../report/sphere_rates.rst"),
+    log:
+        f"{OUT}/logs/plot_sphere_rates.log",
+    localrule: True
+    conda:
+        ENV
+    params:
+        preview=config["preview"],
+    script:
+        "../../scripts/figures/sphere_rates.py"
+
+
+rule plot_cytoplasm_block:
+    input:
+        layout=layout_of("cytoplasm-exit-time"),
+        rates=rates_of("cytoplasm-exit-time"),
+        times=rules.cytoplasm_binding.output.times,
+        stamp=rerun_if_changed(),
+    output:
+        **figure_files("cytoplasm_block", "Cytoplasm", "../report/cytoplasm_block.rst"),
+    log:
+        f"{OUT}/logs/plot_cytoplasm_block.log",
+    localrule: True
+    conda:
+        ENV
+    params:
+        preview=config["preview"],
+    script:
+        "../../scripts/figures/cytoplasm_block.py"
+
+
+rule cytoplasm:
+    """Jump rates and binding times in 3D."""
+    input:
+        rules.plot_sphere_rates.output,
+        rules.plot_cytoplasm_block.output,
+    localrule: True
