@@ -67,7 +67,7 @@ def test_parquet(saved, tmp_path):
         ("x\ty\tradius\n1,250\t2\t3\n", "decimals or thousands"),
         ("x;y;radius\n1,25;2.5;3\n", "decimal comma"),
         ("1,2,3\n4,5,6\n", "ambiguous"),
-        ("x (nm),y (um),radius\n1,2,3\n", "mix units"),
+        ("x (nm),y (um),radius\n1,2,3\n", "mix units.*radius.* has none"),
         ("x,y,radius,X\n1,2,3,4\n", "two columns"),
         ('shape,wkt\npolygon,"POLYGON ((0 0, 1 1, 1 0, 0 1, 0 0))"\n', "line 2.*Self-intersection"),
         ("", "empty"),
@@ -232,9 +232,10 @@ def test_plain_particle_rows(saved):
     assert layout.capsules[:, 3:].tolist() == [[2, 4, 6, 5], [2, 4, 7, 5]]
 
 
-@pytest.mark.parametrize(
-    "name", ["a.png", "a.tif", "a.mrc", "a.parquet", "a.star", "a.geojson", "a.csv"]
-)
-def test_rubbish_is_refused(name, saved):
-    with pytest.raises(InputError, match=name):
-        read_layout(saved(name, bytes(range(256)) * 8))
+SUFFIXES = "png tif mrc nii npy parquet star geojson ndjson csv stl obj zip"
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES.split())
+def test_rubbish_is_refused(suffix, saved):
+    with pytest.raises(InputError, match=rf"a\.{suffix}"):
+        read_layout(saved(f"a.{suffix}", bytes(range(256)) * 8))

@@ -82,6 +82,17 @@ $defs:
       obstacle: {$ref: "#/$defs/pixel_values"}
       slice: {$ref: "#/$defs/count"}
       tomogram: {$ref: "#/$defs/text"}
+      unit: {$ref: "#/$defs/text"}
+      axes: {$ref: "#/$defs/text"}
+      origin: {type: [number, string, array], items: {$ref: "#/$defs/number"}}
+      series: {$ref: "#/$defs/text"}
+      channel: {$ref: "#/$defs/seed"}
+      frame: {$ref: "#/$defs/number"}
+      classes: {type: array, minItems: 1, items: {$ref: "#/$defs/text"}}
+      volume_size: {$ref: "#/$defs/pixel_size"}
+      voxel_size: {$ref: "#/$defs/positive"}
+      outline_series: {$ref: "#/$defs/text"}
+      outline_channel: {$ref: "#/$defs/count"}
   rates:
     type: object
     required: [box, h, r]
@@ -90,4 +101,4 @@ $defs:
       <<: *geometry
       r: {$ref: "#/$defs/size"}
       gamma0: {$ref: "#/$defs/positive"}
-      export: {type: array, uniqueItems: true, items: {enum: [npz, mtx, csv, vtu, vtk, mat]}}
+      export: {type: array, uniqueItems: true, items: {enum: [npz, mtx, csv, vtu, vtk, mat, ome.tif]}}

@@ -26,6 +26,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 
 def require_positive(or_zero: bool = False, **values: float) -> None:
+    """Refuse any of the named values that is not a finite number above zero, `or_zero`."""
     for name, value in values.items():
         if not (0 < value < float("inf") or (or_zero and value == 0)):
             wanted = "zero or more" if or_zero else "above zero"

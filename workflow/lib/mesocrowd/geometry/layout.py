@@ -33,15 +33,30 @@ ELLIPSE_SIDES = 128
 
 
 class Layout:
-    """Crowders before inflation by the tracer's radius, as the columns of a layout table.
+    """Crowders with exact shapes, as `read_layout` and `make_layout` return them.
 
-    The constructor trusts its input; `read_layout` checks it first.
+    `len` gives their number. The constructor trusts its input; those functions check it first.
+
+    Attributes
+    ----------
+    columns
+        The columns of a layout table, by name. Sizes are before inflation by the tracer's radius.
+    dimension
+        2 or 3.
+    notes
+        How the file was understood. Those that begin with "warning:" need checking.
+    unit
+        The unit of length, such as "µm", or "" if it is not known.
+    y_down
+        Whether y points down, as in an image. Only pictures depend on it.
+    centred
+        Whether positions count from a tomogram's centre, as RELION 5's do.
     """
 
-    # Set by `read_layout`: how the file was understood, and the corners of an image.
     notes: tuple[str, ...] = ()
     y_down = False
-    unit = ""  # of length, if the file states one
+    unit = ""
+    centred = False
     extent: np.ndarray | None = None
 
     def __init__(self, columns: Mapping[str, Any]) -> None:
@@ -56,10 +71,12 @@ class Layout:
 
     @staticmethod
     def empty(dimension: int) -> "Layout":
+        """A layout without crowders."""
         return Layout({name: [] for name in ("shape", *AXES[:dimension])})
 
     @staticmethod
     def of_polygons(polygons: Sequence[Any] | np.ndarray) -> "Layout":
+        """A crowder for each part of shapely geometries that has an area."""
         parts = shapely.get_parts(np.asarray(polygons, dtype=object))
         parts = parts[shapely.area(parts) > 0]
         wkt = shapely.to_wkt(parts, rounding_precision=-1)
@@ -67,6 +84,7 @@ class Layout:
 
     @staticmethod
     def joined(layouts: Sequence["Layout"]) -> "Layout":
+        """The crowders of several layouts, in order."""
         names = dict.fromkeys(name for layout in layouts for name in layout.columns)
         return Layout(
             {
@@ -79,6 +97,7 @@ class Layout:
         return len(self.columns["shape"])
 
     def select(self, rows: Any) -> "Layout":
+        """The crowders that an index or a boolean array picks."""
         return Layout({name: values[rows] for name, values in self.columns.items()})
 
     def mapped(self, factors: Any = 1.0, shift: Any = 0.0) -> "Layout":
@@ -158,6 +177,7 @@ class Layout:
         return self.select(np.unique(self._scan(point, distance)[1]))
 
     def capsules_near(self, point: Any, distance: float) -> np.ndarray:
+        """The capsules that come within `distance` of a point."""
         return self.capsules[self._scan(point, distance)[0]]
 
     def clearance(self, points: np.ndarray, reach: float) -> np.ndarray:
@@ -171,7 +191,7 @@ class Layout:
         return gaps
 
     def field(self, axes: Sequence[np.ndarray], reach: float) -> np.ndarray:
-        """Signed distances on a tensor grid in space: exact up to `reach`."""
+        """Signed distances on a tensor grid in 3D: exact up to `reach`."""
         ends = np.array([axis[[0, -1]] for axis in axes])
         radius = float(np.linalg.norm(np.diff(ends)) / 2)
         capsules = self.capsules_near(ends.mean(axis=1), radius + reach)
@@ -186,7 +206,7 @@ class Layout:
         return float(volume.sum() / (volume / radius).sum()) if len(radius) else np.inf
 
     def outlines(self, tracer_radius: float = 0.0) -> np.ndarray:
-        """Plane crowders, inflated, as shapely polygons."""
+        """2D crowders, inflated, as shapely polygons."""
         capsules, starts, filled = self._skeleton
         first = capsules[starts[:-1]]
         cores = shapely.linestrings(first[:, :4].reshape(-1, 2, 2))

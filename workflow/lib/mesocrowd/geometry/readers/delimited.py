@@ -3,13 +3,12 @@
 import csv
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 import pandas as pd
 
-from mesocrowd.files import read_text
 from mesocrowd.geometry.readers.options import Options, limit_crowders
-from mesocrowd.geometry.readers.rows import NUMERIC, column_name
+from mesocrowd.geometry.readers.source import Source
+from mesocrowd.geometry.readers.table import KNOWN, NUMERIC, column_name
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -21,10 +20,11 @@ COMMENT = re.compile(r"\s*#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|#+[,;\t])"
 SEARCHED = 200  # lines in which the header must stand
 
 
-def read(path: Path, options: Options) -> pd.DataFrame:
+def read(source: Source, options: Options) -> pd.DataFrame:
     """Cells as text, with points for decimals, indexed by line."""
-    lines = read_text(path).replace("\u2212", "-").replace("\xa0", " ").split("\n")
-    limit_crowders(path, len(lines) - SEARCHED)
+    text = source.text().replace("\u2212", "-").replace("\xa0", " ")
+    limit_crowders(source.path, text.count("\n") - SEARCHED)
+    lines = text.split("\n")
     skipped, delimiter, header = _header(lines, options)
     numbers, cells = [], []
     body = ("" if COMMENT.match(line) else line for line in lines[skipped:])
@@ -61,7 +61,7 @@ def _header(lines: list[str], options: Options) -> tuple[int, str, list[str]]:
         for delimiter in DELIMITERS:
             cells = next(_rows(iter([line.removeprefix("#")]), delimiter), (0, []))[1]
             names = {column_name(cell) for cell in cells}
-            known = len(names & {*NUMERIC, "shape", "wkt"})
+            known = len(names & KNOWN)
             # Words of a title, split at spaces, can include an x and a y.
             named = {"x", "y"} <= names or {"xm", "ym"} <= names or "wkt" in names
             if named and (delimiter != " " or known > len(cells) / 2):
@@ -96,6 +96,7 @@ def _with_points(frame: pd.DataFrame, delimiter: str, options: Options) -> pd.Da
     """Decide, for the whole table, whether the comma or the point marks decimals."""
     numeric = [k for k, name in enumerate(frame.columns) if column_name(name) in NUMERIC]
     cells = frame.iloc[:, numeric].set_axis(numeric, axis=1).stack().astype(str)
+    cells = cells[cells.str.contains(r"\d")]
     commas = cells[cells.str.contains(",", regex=False)]
     if commas.empty:
         return frame

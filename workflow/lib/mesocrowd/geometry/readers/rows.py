@@ -1,138 +1,96 @@
 """From a table with one crowder a row to a checked layout."""
 
-import re
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 import shapely
 
 from mesocrowd.errors import suggestion
-from mesocrowd.geometry.layout import NUMBERS, SIZES, Layout
+from mesocrowd.geometry.layout import AXES, NUMBERS, ROUND, SIZES, Layout
+from mesocrowd.geometry.readers import imagej
 from mesocrowd.geometry.readers.options import Options
+from mesocrowd.geometry.readers.table import POWERS, Table
 
-IMAGEJ = ("xm", "ym", "major", "minor", "area", "slice")
-NUMERIC = {*NUMBERS[2], *NUMBERS[3], *IMAGEJ, "diameter"}
-BLANKS = ("", "nan", "na", "n/a", "null", "none", "-", "#n/a", "<na>")
 SHAPE_NAMES = {"disk": "disc", "circle": "disc", "filament": "capsule"}
 SHAPES = {2: [name for name in SIZES if name != "sphere"], 3: ["sphere", "capsule"]}
-
-
-def column_name(text: Any) -> str:
-    """In lower case, without a unit in brackets."""
-    return re.sub(r"\s*[(\[].*[)\]]$", "", str(text).strip()).lower()
-
-
-class Table:
-    """Columns by name, and errors that point at a row."""
-
-    def __init__(self, frame: pd.DataFrame, options: Options, word: str) -> None:
-        self.frame, self.options, self.word = frame.rename(columns=column_name), options, word
-        repeated = self.frame.columns[self.frame.columns.duplicated()]
-        for name in sorted({*NUMERIC, "shape", "wkt"}.intersection(repeated)):
-            raise options.error(f"two columns are named '{name}'. Remove or rename one.")
-        lengths = [name for name in frame.columns if column_name(name) in Table.LENGTHS]
-        units = {unit for name in lengths for unit in re.findall(r"[(\[](.*)[)\]]", str(name))}
-        if len(units) > 1:
-            raise options.error(f"the columns mix units ({', '.join(sorted(units))}). Use one.")
-
-    LENGTHS = ("x", "y", "z", "radius", "diameter", "length", "width")
-
-    def __contains__(self, name: str) -> bool:
-        return name in self.frame.columns
-
-    def refuse(self, bad: np.ndarray, message: str, values: Any = None) -> None:
-        if bad.any():
-            row = int(bad.argmax())
-            text = message if values is None else message.replace("{}", str(values[row]))
-            others = f" Rows with this fault: {bad.sum()}." if bad.sum() > 1 else ""
-            raise self.options.error(text + others, f"{self.word} {self.frame.index[row]}")
-
-    def text(self, name: str) -> np.ndarray:
-        if name not in self:
-            return np.full(len(self.frame), "", dtype=object)
-        return self.frame[name].fillna("").astype(str).str.strip().to_numpy(object)
-
-    def numbers(self, name: str) -> np.ndarray:
-        if name not in self:
-            return np.full(len(self.frame), np.nan)
-        column = self.frame[name]
-        if pd.api.types.is_numeric_dtype(column):
-            return column.to_numpy(float, na_value=np.nan)
-        text = pd.Series(self.text(name), dtype=str)
-        blank = text.str.lower().isin(BLANKS).to_numpy()
-        unread = ~blank & pd.to_numeric(text, errors="coerce").isna().to_numpy()
-        self.refuse(unread, f"{name} is '{{}}'. Give a plain number.", text.to_numpy())
-        # Python's own conversion is exact to the last digit, which pandas' is not.
-        return np.where(blank, "nan", text.to_numpy(object)).astype(float)
+Columns = dict[str, np.ndarray]
 
 
 def layout_of(frame: pd.DataFrame, options: Options, word: str = "row") -> Layout:
+    """The crowders of a layout table, or of ImageJ's measurements."""
     table = Table(frame, options, word)
-    measured = any(name in table for name in IMAGEJ[:5])
-    if measured and not any(name in table for name in ("shape", "radius", "diameter", "wkt")):
-        columns = _imagej(table)
-    else:
-        options.choose_y_axis("up", "as is usual for coordinates")
-        columns = _plain(table)
-    return checked(table, columns).mapped(options.pixel_size(1)[0])
+    table.drop_units_and_summaries()
+    measured = imagej.is_results(table)
+    if measured:
+        imagej.add_positions_from_labels(table)
+    table.choose_rows()
+    layout = checked(
+        table, with_radius(table, imagej.columns(table) if measured else _plain(table))
+    )
+    if "wkt" in layout.columns:
+        layout.columns["wkt"] = layout.mapped(table.scale[:2]).columns["wkt"]
+    return layout
 
 
-def _plain(table: Table) -> dict[str, np.ndarray]:
+def _plain(table: Table) -> Columns:
+    table.options.choose_y_axis("up", "as is usual for coordinates")
     named = pd.Series(table.text("shape"), dtype=str).str.lower().replace(SHAPE_NAMES)
     spatial = (named == "sphere").any() or not np.isnan(table.numbers("z")).all()
     dimension = 3 if spatial or ("z" in table and named.empty) else 2
-    columns = {name: table.numbers(name) for name in NUMBERS[dimension]}
-    if "radius" not in table:
-        columns["radius"] = table.numbers("diameter") / 2
-    if np.isnan(columns["radius"]).any() and (radius := table.options.take("radius")):
-        # The option is in final units, and the whole layout is yet to be scaled.
-        scale = np.ravel(table.options.take("pixel_size") or 1)[0]
-        columns["radius"] = np.where(np.isnan(columns["radius"]), radius / scale, columns["radius"])
-        table.options.notes.append(f"radius: {radius:g} where the file has none, as given")
-    if "wkt" in table:
+    table.settle_units(dimension)
+    columns = {a: table.lengths(a) if a in POWERS else table.degrees(a) for a in NUMBERS[dimension]}
+    columns["radius"] = _radii(table, columns["radius"], dimension)
+    if "wkt" in table and dimension == 2:
         columns["wkt"] = table.text("wkt")
     if "shape" not in table:
         for name in {"length", "width"}.intersection(table.frame.columns):
             raise table.options.error(f"there is a column '{name}' but no 'shape'. Add that.")
         named[:] = "polygon" if "wkt" in table else SHAPES[dimension][0]
+    elif dimension == 2:
+        tilted = np.nan_to_num(table.numbers("tilt")) != 0
+        table.refuse(tilted, "there is a tilt but no z. Add z, or remove the tilt.")
     return columns | {"shape": named.to_numpy(str)}
 
 
-def _imagej(table: Table) -> dict[str, np.ndarray]:
-    """Analyze Particles: fitted ellipses, or else discs of each particle's area."""
+def _radii(table: Table, radius: np.ndarray, dimension: int) -> np.ndarray:
+    """Each row's radius, or else half its diameter, or else that of a sphere of its volume."""
+    half = table.lengths("diameter") / 2
+    differ = abs(radius - half) > 0.1 * np.fmax(radius, half)  # more than any rounding
+    table.refuse(differ & (half > 0), "the diameter is not twice the radius. Remove one column.")
+    radius = np.where(np.isnan(radius), half, radius)
+    sizeless = np.isnan(radius).all() and table.options.peek("radius") is None
+    if sizeless and dimension == 3 and "volume" in table and "shape" not in table:
+        table.options.notes.append("radius: that of a sphere of each volume")
+        return np.cbrt(table.lengths("volume") * 3 / (4 * np.pi))
+    return radius
+
+
+def with_radius(table: Table, columns: Columns) -> Columns:
+    """Give the option's radius to round crowders without one. Programs write 0 for none."""
+    sizeless = np.isin(columns["shape"], ROUND) & (np.nan_to_num(columns["radius"]) == 0)
+    if (sizeless.any() or not len(table)) and (radius := table.options.take("radius")):
+        table.options.notes.append(f"radius: {radius:g} where the file has none, as given")
+        return columns | {"radius": np.where(sizeless, radius, columns["radius"])}
+    if points := np.count_nonzero(sizeless & (columns["radius"] == 0)):
+        table.options.warn(f"crowders of radius 0: {points}. If that means none, give --radius")
+    return columns
+
+
+def spheres(table: Table, centres: np.ndarray) -> Layout:
+    """Picked particles, which have no size but the option's."""
     options = table.options
-    slices = table.numbers("slice")
-    present = np.unique(slices[~np.isnan(slices)])
-    chosen = options.take("slice") if len(present) else None
-    if (chosen is None and len(present) > 1) or chosen not in (None, *present):
-        raise options.error(
-            f"the table has slices {present[0]:g} to {present[-1]:g}. Choose one with --slice."
-        )
-    if chosen is not None:
-        table.frame = table.frame[slices == chosen]
-        options.notes.append(f"slice: {chosen}")
-    options.choose_y_axis("down", "as in ImageJ")
-    x, y = ("x", "y") if "x" in table else ("xm", "ym")
-    columns = {"x": table.numbers(x), "y": table.numbers(y)}
-    if "major" in table or "minor" in table:
-        # ImageJ's angles run anticlockwise on the screen, so against a y axis that points down.
-        angle = table.numbers("angle") * (-1 if options.y_down else 1)
-        length, width = table.numbers("major"), table.numbers("minor")
-        shape = np.where(length == width, "disc", "ellipse")
-        columns |= {"length": length, "width": width, "angle": angle, "radius": length / 2}
-        options.notes.append(
-            f"ImageJ results: ellipses from Major, Minor and Angle, at {x.upper()}"
-        )
-    else:
-        area, shape = table.numbers("area"), np.full(len(table.frame), "disc")
-        table.refuse(~(area >= 0), "Area is {}. Measure Area, or Fit ellipse, in ImageJ.", area)
-        columns["radius"] = np.sqrt(area / np.pi)
-        options.notes.append(f"ImageJ results: discs of each Area, at {x.upper()}")
-    return columns | {"shape": shape}
+    if (radius := options.take("radius")) is None:
+        unit = options.unit or "the coordinates' unit"
+        raise options.error(f"the file holds no sizes. Give the particles' --radius, in {unit}.")
+    options.choose_y_axis("up", "as in the tomogram")
+    options.notes.append(f"radius: {radius:g}, as given")
+    sizes = {"shape": np.full(len(centres), "sphere"), "radius": np.full(len(centres), radius)}
+    return checked(table, dict(zip(AXES, centres.T, strict=True)) | sizes)
 
 
-def checked(table: Table, columns: dict[str, np.ndarray]) -> Layout:
+def checked(table: Table, columns: Mapping[str, np.ndarray]) -> Layout:
+    """A layout, or an error for the first row that lacks what its shape needs."""
     shapes, dimension = columns["shape"], 3 if "z" in columns else 2
     unknown = ~np.isin(shapes, SHAPES[dimension])
     if unknown.any():
@@ -157,8 +115,10 @@ def checked(table: Table, columns: dict[str, np.ndarray]) -> Layout:
 
 
 def _check_polygons(table: Table, rows: np.ndarray, wkt: np.ndarray) -> None:
+    # Nothing else reaches the parser, whose stack deeply nested collections would overflow.
+    named = pd.Series(wkt, dtype=str).str.match(r"(?i)(multi)?polygon").to_numpy(bool)
     with np.errstate(invalid="ignore"):
-        shapes = shapely.from_wkt(np.where(rows, wkt, np.array(None)), on_invalid="ignore")
+        shapes = shapely.from_wkt(np.where(rows & named, wkt, np.array(None)), on_invalid="ignore")
     areal = np.isin(shapely.get_type_id(shapes), (3, 6)) & ~shapely.is_empty(shapes)
     table.refuse(rows & ~areal, "a polygon needs a column wkt like POLYGON ((0 0, 1 0, 0 1, 0 0)).")
     table.refuse(
