@@ -29,6 +29,7 @@ nav:
       - docs/cytoplasm.md
       - config/README.md
       - docs/slurm.md
+      - docs/extending.md
   - Reference:
       - docs/api.md
       - docs/performance.md

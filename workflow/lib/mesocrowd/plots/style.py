@@ -1,6 +1,6 @@
 """The look that all figures share, and how they are saved."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from string import ascii_lowercase
@@ -8,11 +8,8 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
-
-from mesocrowd.tables import FORMAT_VERSION
 
 # Okabe and Ito's colours, which people with any colour vision can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000"]
@@ -72,15 +69,3 @@ def write_figure(figure: Figure, path: Path) -> None:
         figure.savefig(
             file, format=path.suffix[1:], dpi=150, metadata=dateless, bbox_inches="tight"
         )
-
-
-def publish(job: Any, figure: Figure, plotted: pd.DataFrame | Mapping[str, pd.DataFrame]) -> None:
-    """Write a job's PDF and PNG, and beside them the plotted data. `series` names their parts."""
-    if job.params["preview"]:
-        figure.suptitle("PREVIEW: small samples", color=COLOURS[1], fontweight="bold")
-    pdf, png, csv = job.outputs
-    write_figure(figure, pdf)
-    write_figure(figure, png)
-    if isinstance(plotted, Mapping):
-        plotted = pd.concat(plotted, names=["series"]).reset_index("series")
-    plotted.assign(format_version=FORMAT_VERSION).to_csv(csv, index=False)
