@@ -1,4 +1,4 @@
-"""Reflected Brownian motion among the inflated crowders themselves, in the plane or in space."""
+"""Reflected Brownian motion among the inflated crowders themselves, in 2D or 3D."""
 
 from dataclasses import dataclass
 
@@ -69,6 +69,30 @@ def first_exits(
     return Exits(times * h**2, directions, luck)
 
 
+class PeriodicWalkers:
+    """Moves tracers through a periodic medium by Gaussian steps, with γ₀ = 1."""
+
+    def __init__(self, medium: Medium, time_step: float) -> None:
+        box = medium.box
+        assert box is not None and all(box.periodic)
+        self._centre, self._unit = np.add(box.low, box.high) / 2, box.size.max() / 2
+        self._period, self._time_step = box.size, time_step
+        reach = 2 * np.sqrt(2 * time_step)
+        scene = _scene(medium, self._centre, box.size / 2, reach)
+        lists = flights.neighbour_lists(*scene, reach / self._unit)
+        self._scene = *scene, *lists, reach / self._unit
+
+    def paths(self, starts: np.ndarray, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Unwrapped positions by walker and time. A start may lie in any image of the box."""
+        dimension = len(self._centre)
+        images = self._centre + self._period * np.rint((starts - self._centre) / self._period)
+        points = np.zeros((len(starts), 3))
+        points[:, :dimension] = (starts - images) / self._unit
+        clock = np.asarray(times, float) / self._unit**2, self._time_step / self._unit**2
+        paths = flights.paths(*self._scene, points, *clock, rng)
+        return images[:, None] + self._unit * paths[:, :, :dimension]
+
+
 def trajectories(
     medium: Medium,
     starts: np.ndarray,
@@ -77,16 +101,7 @@ def trajectories(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Unwrapped positions by walker and time in a periodic box, by Gaussian steps (γ₀ = 1)."""
-    box = medium.box
-    assert box is not None and all(box.periodic)
-    d, centre, unit = box.dimension, np.add(box.low, box.high) / 2, box.size.max() / 2
-    reach = 2 * np.sqrt(2 * time_step)
-    capsules, half, cells = _scene(medium, centre, box.size / 2, reach)
-    lists = flights.neighbour_lists(capsules, half, cells, reach / unit)
-    points = np.pad((starts - centre) / unit, ((0, 0), (0, 3 - d)))
-    clock = np.asarray(times, float) / unit**2, time_step / unit**2
-    paths = flights.paths(capsules, half, cells, *lists, reach / unit, points, *clock, rng)
-    return centre + unit * paths[:, :, :d]
+    return PeriodicWalkers(medium, time_step).paths(starts, times, rng)
 
 
 def free_points(medium: Medium, count: int, rng: np.random.Generator) -> np.ndarray:
