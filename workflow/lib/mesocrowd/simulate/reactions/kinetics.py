@@ -1,38 +1,28 @@
-"""From the constants that a model gives its reactions to their propensities on the lattice."""
+"""From the constants that a model gives its reactions to their propensities on the lattice.
 
+A reaction's constant at a site is k·V_T over the product of its reactants' volumes, where V_T is
+the volume in which it can happen. Both directions have the same V_T, and diffusion slows both by
+the same factor, so detailed balance holds site by site. docs/kinetics.md has the model.
+"""
+
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 
+from mesocrowd.errors import InputError
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.lattice.rates import Rates
 from mesocrowd.lattice.walk import Walk
-from mesocrowd.simulate.binding import collins_kimball
-from mesocrowd.simulate.reactions.sites import Sites
+from mesocrowd.simulate.reactions import cautions
+from mesocrowd.simulate.reactions.crowding import Crowding, Species
+from mesocrowd.simulate.reactions.mass_action import MassAction, Side
+from mesocrowd.simulate.reactions.meeting import STRIDE, Meeting
+from mesocrowd.simulate.reactions.resistance import Delays, free_resistance, outer_radius
 
-
-@dataclass(frozen=True, eq=False)
-class Species:
-    """A kind of molecule. `walk` is at its own γ₀; `rates` is None among moving crowders."""
-
-    radius: float
-    gamma0: float
-    walk: Walk
-    rates: Rates | None
-
-
-@dataclass(frozen=True)
-class MassAction:
-    """One direction of a reaction. Species are numbers, repeated by their stoichiometry."""
-
-    equation: str
-    reactants: tuple[int, ...]
-    products: tuple[int, ...]
-    rate: float | None = None
-    k_r: float | None = None
-    sigma: float | None = None  # the sum of the reactants' radii, unless given
-    uncorrected: bool = False  # the paper's rate: Collins and Kimball's, whatever the lattice
+__all__ = ["Constants", "Kinetics", "MassAction", "Species"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,38 +34,21 @@ class Constants:
 
 
 class Kinetics:
-    """Where a model's species meet, and how fast they react there. Geometry is measured once."""
+    """Where a model's species meet, and how fast they react there. Geometry is measured once.
+
+    `medium_for` gives the medium for a tracer's radius, and is None if only tables are known.
+    """
 
     def __init__(
         self, species: Sequence[Species], medium_for: Callable[[float], Medium] | None
     ) -> None:
-        self.species, self._medium_for = species, medium_for
-        walks = [kind.walk for kind in species]
-        order = sorted(range(len(species)), key=lambda k: species[k].radius)
-        self._rank = np.argsort(order)
-        self.sites = Sites(walks, order, self._nesting)
-        self._volumes = self.sites.spread([walk.volumes * ~walk.absorbing for walk in walks])
-
-    def _nesting(self, inner: int, outer: int) -> np.ndarray:
-        walks = self.species[inner].walk, self.species[outer].walk
-        rows = np.searchsorted(walks[1].nodes, walks[0].nodes)
-        for row in np.flatnonzero(np.bincount(walks[1].nodes)[walks[0].nodes] > 1):
-            sides = np.flatnonzero(walks[1].nodes == walks[0].nodes[row])
-            gaps = self._centres(outer)[sides] - self._centres(inner)[row]
-            rows[row] = sides[np.linalg.norm(gaps, axis=1).argmin()]
-        return rows
-
-    def _centres(self, k: int) -> np.ndarray:
-        rates, walk = self.species[k].rates, self.species[k].walk
-        if rates is None or "centroid_x" not in rates.table:
-            return walk.positions
-        return rates.table.filter(like="centroid_").to_numpy()
+        self.species, self._crowding = species, Crowding(species, medium_for)
+        self.sites = self._crowding.sites
+        self._open = self.sites.seen(self.sites.spread([~kind.walk.closed for kind in species]))
 
     def room(self, members: Sequence[int]) -> np.ndarray:
         """By site: the volume in which all these species fit. Each place counts at one site."""
-        largest = max(members, key=lambda k: self._rank[k])
-        present = (self.sites.seen(self._volumes)[:, list(members)] > 0).all(axis=1)
-        return self._volumes[:, largest] * present
+        return self._crowding.room(members)
 
     def constants(
         self,
@@ -89,16 +62,87 @@ class Kinetics:
         `walks` stand in for the species' own, as when moving crowders have been redrawn.
         """
         walks = walks or [kind.walk for kind in self.species]
-        gamma = self.sites.seen(self.sites.spread([walk.gamma for walk in walks]))
-        volumes = self.sites.seen(self._volumes).clip(1e-100)
+        diffusivities = np.array([self._crowding.diffusivity(*item) for item in enumerate(walks)])
+        meetings, ways = self._meetings(reactions), {reaction.way for reaction in reactions}
+        own = [
+            self._delays(reaction, meeting, diffusivities, counts)
+            for reaction, meeting in zip(reactions, meetings, strict=True)
+        ]
+        # The reactions of one pair compete for the same encounters.
+        competing: dict[Side, list[Delays]] = defaultdict(list)
+        for reaction, delays in zip(reactions, own, strict=True):
+            if delays and reaction.k_r is not None:
+                competing[reaction.way[0]].append(delays)
+
         values = np.zeros((len(self.sites), len(reactions)))
-        for k, reaction in enumerate(reactions):
-            reactants = list(reaction.reactants)
-            constant = np.full(len(self.sites), reaction.rate or 0.0)
-            if reaction.k_r is not None:
-                sigma = reaction.sigma or sum(self.species[s].radius for s in reactants)
-                constant = collins_kimball(reaction.k_r, sigma, gamma[:, reactants].sum(axis=1))
-                constant /= 1 + (reactants[0] == reactants[1])
-            room = self.room(reaction.reactants + reaction.products)
-            values[:, k] = constant * room / volumes[:, reactants].prod(axis=1)
-        return Constants(values, [])
+        warnings = list(cautions.about_geometry(self._crowding, meetings))
+        for k, (reaction, meeting, delays) in enumerate(zip(reactions, meetings, own, strict=True)):
+            reversible = reaction.way[::-1] in ways
+            volume = meeting.volume * self._allowed(reaction, reversible)
+            reactants = self._crowding.volumes[:, list(reaction.reactants)].clip(1e-100)
+            values[:, k] = reaction.constant * volume / reactants.prod(axis=1)
+            # Diffusion slows both directions alike, or it would shift the equilibrium.
+            shared = [
+                a for side in sorted(set(reaction.way[: 1 + reversible])) for a in competing[side]
+            ]
+            if shared and (reversible or reaction.k_r is not None):
+                delays = reduce(add, shared)
+                values[:, k] *= delays.factor(solver)[self.sites.nodes]
+            if not reversible:
+                warnings += cautions.about_products(self._crowding, reaction)
+            if solver == "ssa" and delays and len(reaction.reactants) == 2:
+                weights = np.bincount(self.sites.nodes, volume)
+                warnings += cautions.about_speed(reaction, self.sites.grid, delays, weights)
+        return Constants(values, list(dict.fromkeys(warnings)))
+
+    def _meetings(self, reactions: Sequence[MassAction]) -> list[Meeting]:
+        """One for each reaction, shared with its reverse."""
+        sigmas: dict[tuple[Side, Side], float] = defaultdict(float)
+        for reaction in reactions:
+            way = min(reaction.way, reaction.way[::-1])
+            sigmas[way] = max(sigmas[way], self._sigma(reaction))
+        meetings = {way: Meeting(self._crowding, way, sigma) for way, sigma in sigmas.items()}
+        if pairs := {pair for meeting in meetings.values() for pair in meeting.pairs}:
+            used = [sigma for sigma in map(self._sigma, reactions) if sigma]
+            self._crowding.prepare(pairs, STRIDE * min(used), max(used))
+        return [meetings[min(reaction.way, reaction.way[::-1])] for reaction in reactions]
+
+    def _sigma(self, reaction: MassAction) -> float:
+        if len(reaction.reactants) != 2:
+            return 0.0
+        sigma = reaction.sigma or sum(self.species[k].radius for k in reaction.reactants)
+        where = f"reaction '{reaction.equation}'"
+        if reaction.k_r is not None and sigma == 0:
+            raise InputError(f"{where}: both radii are 0. Give the reaction radius, sigma.")
+        if reaction.uncorrected and self.sites.grid.dimension == 2:
+            raise InputError(
+                f"{where}: Collins and Kimball's rate holds in 3D only. Leave uncorrected out."
+            )
+        return sigma
+
+    def _allowed(self, reaction: MassAction, reversible: bool) -> np.ndarray:
+        """A source does not fill closed pockets, unless its reverse needs that for balance."""
+        products = list(set(reaction.products))
+        balanced = reversible and all(self.species[k].conservative for k in products)
+        return np.asarray(
+            self._open[:, products].all(axis=1) | bool(reaction.reactants or balanced)
+        )
+
+    def _delays(
+        self, reaction: MassAction, meeting: Meeting, diffusivities: np.ndarray, counts: np.ndarray
+    ) -> Delays | None:
+        """What diffusion adds to a reaction of two molecules, if it has no competitors."""
+        if len(reaction.reactants) != 2:
+            return None
+        grid, pair, sigma = self.sites.grid, reaction.reactants, self._sigma(reaction)
+        intrinsic = reaction.constant / reaction.pairs
+        # The products count too, for complexes may be all that there is at first.
+        molecules = max(counts[k] for k in pair + reaction.products)
+        outer = max(outer_radius(grid.box.size, molecules), sigma)
+        far = intrinsic / meeting.far_conductivity(pair, diffusivities)
+        beyond = far * free_resistance(grid.dimension, meeting.critical, outer)
+        if reaction.k_r is None:
+            return Delays(0 * far, beyond.clip(0), 0 * far, far)
+        near = intrinsic * meeting.near_resistance(pair, diffusivities, sigma)
+        total = (near + beyond).clip(0)
+        return Delays(total if reaction.uncorrected else near, beyond.clip(0), total, far)

@@ -1,0 +1,76 @@
+"""What a run must say about its reactions' rates, and how large the error may be."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mesocrowd.lattice.grid import Grid
+from mesocrowd.simulate.reactions.crowding import Crowding
+from mesocrowd.simulate.reactions.mass_action import MassAction
+from mesocrowd.simulate.reactions.meeting import Meeting
+from mesocrowd.simulate.reactions.resistance import Delays
+
+TOLERANCE = 0.02  # on the binding time by k_r, and on what a product's size takes off a rate
+# A `rate` is the lattice's own constant, and may already allow for the lattice.
+RATE_TOLERANCE = 0.1
+
+
+def about_geometry(crowding: Crowding, meetings: Sequence[Meeting]) -> Iterator[str]:
+    """What the scheme, or the lack of a geometry, leaves out."""
+    reacting = [crowding.species[k] for k in {k for meeting in meetings for k in meeting.members}]
+    if any(kind.crowded and not kind.conservative for kind in reacting):
+        yield (
+            "The exit-time scheme has no excluded volume: its reactions feel slower diffusion, but "
+            "not the crowders' effect on contacts and equilibria. For those, use fixed crowders "
+            "and scheme: conservative."
+        )
+        return
+    guessed = [meeting for meeting in meetings if meeting.sigma and not meeting.resolved]
+    seconds = [k for meeting in guessed for k in meeting.members[1:] if crowding.species[k].crowded]
+    if seconds:
+        free = min(np.average(crowding.free_share(k), weights=crowding.by_node(k)) for k in seconds)
+        yield (
+            "Only rate tables are given, not the crowders that they were computed for, so a "
+            "touching pair is taken to fit wherever its larger molecule does. Equilibria are "
+            f"right, but slow reactions of pairs may be up to {1 / free - 1:.0%} too fast. Give "
+            "the crowders under geometry."
+        )
+    if crowding.guessed_sides and any(len(set(meeting.members)) > 1 for meeting in meetings):
+        yield (
+            "The sides of cut voxels are matched between species by their centroids, so a few "
+            "molecules may react across a wall. Compute the rates from the model's geometry."
+        )
+
+
+def about_products(crowding: Crowding, reaction: MassAction) -> Iterator[str]:
+    """Whether a reaction that has no reverse is slowed by the size of what it makes."""
+    if reaction.reactants:
+        possible = crowding.room(reaction.reactants).sum()
+        blocked = possible - crowding.room(reaction.reactants + reaction.products).sum()
+        if blocked > TOLERANCE * possible:
+            yield (
+                f"'{reaction.equation}' is off in {blocked / possible:.0%} of its reactants' "
+                "volume, where there is no room for a product."
+            )
+
+
+def about_speed(
+    reaction: MassAction, grid: Grid, delays: Delays, weights: np.ndarray
+) -> Iterator[str]:
+    """Whether the lattice makes the SSA bind too slowly. `weights` are V_T by node."""
+    excess = delays.excess(weights)
+    if excess <= (RATE_TOLERANCE if reaction.k_r is None else TOLERANCE):
+        return
+    # A little more, so that the advice still holds once it is rounded.
+    critical = 1.005 * delays.critical_h(grid.dimension, grid.h, weights)
+    if reaction.k_r is None:
+        cause = "Its rate is near the lattice's own diffusion limit. Give k_r instead, or raise h."
+    elif reaction.uncorrected:
+        cause = "The paper's rate does not allow for the lattice. Leave uncorrected out."
+    elif critical > grid.h:
+        cause = f"No constant can make up for voxels this small. Use h ≥ {critical:.3g}."
+    elif (delays.lattice[weights > 0] == 0).all():
+        cause = f"Voxels hold many molecules each. Lower h, but not below {critical:.3g}."
+    else:
+        cause = "Some voxels are too small or too crowded for so fast a reaction. Raise h."
+    yield f"'{reaction.equation}': the SSA's binding time is about {excess:.0%} too long. {cause}"
