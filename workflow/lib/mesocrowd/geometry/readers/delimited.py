@@ -96,11 +96,10 @@ def _with_points(frame: pd.DataFrame, delimiter: str, options: Options) -> pd.Da
     """Decide, for the whole table, whether the comma or the point marks decimals."""
     numeric = [k for k, name in enumerate(frame.columns) if column_name(name) in NUMERIC]
     cells = frame.iloc[:, numeric].set_axis(numeric, axis=1).stack().astype(str)
-    cells = cells[cells.str.contains(r"\d")]
     commas = cells[cells.str.contains(",", regex=False)]
     if commas.empty:
         return frame
-    points = cells[cells.str.contains(".", regex=False)]
+    points = cells[cells.str.contains(r"\d\.|\.\d")]
     # A mark is surely decimal where it cannot be separating thousands.
     by_comma = commas[~commas.str.fullmatch(GROUPED[","])]
     by_point = points[~points.str.fullmatch(GROUPED["."])]

@@ -54,8 +54,8 @@ class Options:
         flags: Mapping[str, str] | None = None,
     ) -> None:
         self.source, self.notes, self.y_down = source, list[str](), False
-        own = {name: value for name, value in given.items() if value is not None}
-        self._given, self._unused = {**(inherited or {}), **own}, set(own)
+        self._own = {name: value for name, value in given.items() if value is not None}
+        self._given, self._unused = {**(inherited or {}), **self._own}, set(self._own)
         self._flags = {"default_pixel_size": "pixel_size", **(flags or {})}
         if self._given.get("y_axis") not in (None, "up", "down"):
             raise self.error(f"--y-axis is '{self._given['y_axis']}'. Give 'up' or 'down'.")
@@ -154,6 +154,8 @@ class Options:
     def position(self, name: str, count: int, advice: str = "") -> int:
         """The index of the one slice, frame or channel of `count` that is to be read."""
         given, flag = self.take(name), self.flag(name)
+        if count == 1 and name not in self._own:
+            return 0
         if given is None and count > 1:
             raise self.error(
                 f"there are {count} {name}s. Choose one with {flag} 1…{count}{advice}."
@@ -186,7 +188,7 @@ class Options:
         if given is None and len(present) > 1:
             found = f"{len(present)} {what or name + 's'} ({listed(present)})"
             raise self.error(f"there are {found}. Choose one with {flag}.")
-        if given is None:
+        if given is None or (len(present) < 2 and name not in self._own):
             return np.ones(len(labels), bool)
         chosen = self._named(name, given, present)
         self.notes.append(f"{name}: {chosen}")

@@ -23,24 +23,33 @@ from mesocrowd.geometry.readers.table import Table
 
 def is_picks(documents: list[Any]) -> bool:
     """Whether JSON values are copick's or the Portal's."""
-    first = documents[0]
-    return isinstance(first, dict) and bool({"location", "pickable_object_name"} & first.keys())
+    first = _unwrapped(documents)[0]
+    return isinstance(first, dict) and bool(
+        {"location", "points", "pickable_object_name"} & {*first}
+    )
+
+
+def _unwrapped(documents: list[Any]) -> list[Any]:
+    return documents[0] if documents[0] and isinstance(documents[0], list) else documents
 
 
 def read(documents: list[Any], options: Options) -> Layout:
     """The picks as spheres."""
+    documents = _unwrapped(documents)
     if "location" in documents[0]:
         return _portal(documents, options)
     if len(documents) > 1:
         raise options.error("several sets of picks are joined here. Give a file of one.")
     about = documents[0]
     table, centres = _centres(about.get("points") or [], options)
-    options.notes.append(f"copick: {about['pickable_object_name']}, in run {about.get('run_name')}")
+    options.notes.append(f"copick: {about.get('pickable_object_name')} in {about.get('run_name')}")
     unit = units.length_unit(about.get("unit") or "Å")
     if unit == units.PIXEL:
         return spheres(
             table, centres * _voxel_size(about.get("voxel_spacing"), "the file", options)
         )
+    if unit not in units.METRES:
+        raise options.error(f"the unit '{unit}' is not known. Correct it; copick's is 'angstrom'.")
     options.notes.append(f"coordinates: in {unit} from the tomogram's corner")
     return spheres(table, centres * options.conversion(unit))
 

@@ -129,7 +129,7 @@ def _spacing(size: np.ndarray, radius: float, options: Options) -> np.ndarray:
         )
     spacing = size / np.ceil(size / step - 1e-9)
     options.notes.append(
-        f"voxel size: {step:.4g}, {'as given' if given else 'set by --voxel-size'}"
+        f"voxel size: {step:.4g}, {'as given' if given else 'by default (set --voxel-size)'}"
     )
     if 0 < radius < 3 * step:  # a sheet's radius is 1.5 times its thickness
         options.warn("the bodies are about two voxels thick or less. Give a smaller --voxel-size")

@@ -56,19 +56,18 @@ class Table:
 
     def __init__(self, frame: pd.DataFrame, options: Options, word: str) -> None:
         self.options, self.word = options, word
-        self.frame, self._units = frame.iloc[:, :0], dict[str, str]()
         # The factor along each axis for lengths in the table's own unit, and that for pixels.
         self.scale, self._unit, self._pixel = np.ones(3), "", 0.0
         headers = [split_header(text) for text in frame.columns]
         # A column named just x goes before one named x_nm or Position X.
         plain = [re.sub(r"\s*[(\[].*", "", str(text).strip()).lower() for text in frame.columns]
-        for k, (name, unit) in enumerate(headers):
-            if name != plain[k] and name in plain:
-                continue
-            if name in self and name in KNOWN:
+        places: dict[str, int] = {}
+        for k, (name, _) in enumerate(headers):
+            outranked = name != plain[k] and name in plain
+            if not outranked and places.setdefault(name, k) != k and name in KNOWN:
                 raise options.error(f"two columns are named '{name}'. Remove or rename one.")
-            if name not in self:
-                self.frame, self._units[name] = self.frame.assign(**{name: frame.iloc[:, k]}), unit
+        self.frame = frame.iloc[:, list(places.values())].set_axis(list(places), axis=1)
+        self._units = {name: headers[k][1] for name, k in places.items()}
 
     def __contains__(self, name: str) -> bool:
         return name in self.frame.columns
@@ -123,7 +122,9 @@ class Table:
             words = ["" if pd.isna(cell) else str(cell).strip(" ()[]") for cell in cells]
             if any(re.match(r"[-+.]?\d", word) for word in words):
                 break
-            if sum(map(units.is_unit, words)) > sum(a not in BLANKS for a in words) / 2:
+            filled = [word for word in words if word not in BLANKS]
+            dashes = set(words) == {"-"} and "wkt" not in self
+            if dashes or sum(map(units.is_unit, filled)) > len(filled) / 2:
                 stated = {a: b for a, b in zip(numeric, words, strict=True) if b not in BLANKS}
                 self._units |= stated
                 self.options.notes.append(f"units: from {self.word} {self.frame.index[row]}")
@@ -132,7 +133,7 @@ class Table:
         places = {*self.frame.columns[:2], "label", "name", "shape", "x"}
         totals, extremes = np.zeros((2, len(self)), bool)
         for name in places.intersection(self.frame.select_dtypes(exclude="number").columns):
-            text = pd.Series(self.text(name), dtype=str).str.lower().str.rstrip(":")
+            text = self.frame[name].astype(str).fillna("").str.lower().str.strip(" :")
             totals |= text.str.fullmatch(TOTALS).to_numpy(bool)
             extremes |= text.str.fullmatch(EXTREMES).to_numpy(bool)
         if totals.any():
@@ -147,10 +148,17 @@ class Table:
             # In a table with z, a slice's number only repeats it.
             needed = option != "slice" or not spatial or self.options.peek(option) is not None
             if needed and (name := self._telling(names)):
+                blank = self.text(name) == ""
+                self.refuse(
+                    blank & ~blank.all(), f"{name} is empty. Fill it in, or remove the row."
+                )
                 what = f"values in the column '{name}'"
                 self.keep(self.options.rows_of_one(option, self.labels(name), what))
+        # QuPath's annotations and detections may share a class, and differ in their object type.
+        varying = [name for name in CLASSES if name in self and len(set(self.text(name))) > 1]
         if name := self._telling((*CLASSES, *KINDS)):
-            self.keep(self.options.rows_of_classes(self.labels(name), name in CLASSES))
+            parts = zip(*map(self.labels, varying or [name]), strict=True)
+            self.keep(self.options.rows_of_classes([" ".join(a) for a in parts], bool(varying)))
 
     def _telling(self, names: tuple[str, ...]) -> str:
         """The first of these columns that tells rows apart, or else the first that there is."""

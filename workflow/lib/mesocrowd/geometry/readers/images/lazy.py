@@ -29,8 +29,11 @@ def whole(pixels: Pixels) -> np.ndarray:
 
 
 def chunks_of(pixels: Pixels) -> tuple[int, ...]:
-    """The shape that is cheapest to read. An array is read by rows."""
-    return tuple(getattr(pixels, "chunks", (1,) * (len(pixels.shape) - 1) + pixels.shape[-1:]))
+    """The shape that is cheapest to read. For an array that is a run of rows, last axis fastest."""
+    run: list[int] = []
+    for length in pixels.shape[::-1]:
+        run.insert(0, min(length, max(1, BLOCK // math.prod(run))))
+    return tuple(getattr(pixels, "chunks", run))
 
 
 def scan_windows(pixels: Pixels) -> tuple[list[Window], bool]:
