@@ -205,8 +205,8 @@ class Layout:
         volume = np.minimum(radius**2 * (4 / 3 * radius + length), distance**3)
         return float(volume.sum() / (volume / radius).sum()) if len(radius) else np.inf
 
-    def outlines(self, tracer_radius: float = 0.0) -> np.ndarray:
-        """2D crowders, inflated, as shapely polygons."""
+    def outlines(self, tracer_radius: float = 0.0, sides: int = 32) -> np.ndarray:
+        """2D crowders, inflated, as shapely polygons, in which a circle has `sides`."""
         capsules, starts, filled = self._skeleton
         first = capsules[starts[:-1]]
         cores = shapely.linestrings(first[:, :4].reshape(-1, 2, 2))
@@ -215,7 +215,7 @@ class Layout:
                 cores[row] = shapely.from_wkt(self.columns["wkt"][row])
             else:
                 cores[row] = shapely.Polygon(capsules[starts[row] : starts[row + 1], :2])
-        return shapely.buffer(cores, first[:, 4] + tracer_radius, quad_segs=8)
+        return shapely.buffer(cores, first[:, 4] + tracer_radius, quad_segs=sides // 4)
 
 
 def _capsules(shape: str, columns: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
