@@ -49,7 +49,7 @@ dependencies:
       - "jsonschema-specifications==2025.9.1"
       - "jupyter-core==5.9.1"
       - "kiwisolver==1.5.1"
-      - "libroadrunner==2.12.0"
+      - "libroadrunner==2.12.0 ; sys_platform == 'linux'"
       - "librt==0.17.0 ; platform_python_implementation != 'PyPy'"
       - "llvmlite==0.50.0"
       - "markdown==3.11.4"

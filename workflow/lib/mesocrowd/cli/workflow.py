@@ -1,4 +1,4 @@
-"""The commands round the workflow: run, init and audit."""
+"""The commands around the workflow: run, init and audit."""
 
 import hashlib
 import json
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from mesocrowd.errors import require_positive
 from mesocrowd.files import whole
-from mesocrowd.home import ROOT
+from mesocrowd.home import ROOT, spare_cache
 from mesocrowd.pipeline.audit import Audit
 from mesocrowd.schemas import read_yaml
 
@@ -38,7 +38,16 @@ def run(args: Namespace) -> None:
     options += ["--snakefile", str(ROOT / "Snakefile")]
     if not any(word.startswith(("--cores", "-c", "--jobs", "-j", "--profile")) for word in words):
         options += ["--cores=all"]
+    _ensure_cache_folder()
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *options, *words])
+
+
+def _ensure_cache_folder() -> None:
+    """Snakemake stops if it cannot write its cache, which lies in the home folder."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    nearest = next(folder for folder in (cache, *cache.parents) if os.path.exists(folder))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)) and (spare := spare_cache()):
+        os.environ["XDG_CACHE_HOME"] = str(spare)
 
 
 def _plain_copy(path: str) -> str:
@@ -70,6 +79,7 @@ def init(args: Namespace) -> None:
 
 
 def audit(args: Namespace) -> int:
+    """Returns 1 if a file fails."""
     require_positive(recompute=args.recompute, or_zero=True)
     found = Audit(Path(args.target))
     if args.recompute:
