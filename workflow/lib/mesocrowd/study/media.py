@@ -76,10 +76,14 @@ def of_study(config: Mapping[str, Any]) -> tuple[Recipes, Recipes]:
 
 
 def msd_cases(msd: Mapping[str, Any]) -> Recipes:
-    """Fig. 6.4 varies the layout, φ and h in turn, about the greatest φ and the least h."""
+    """Fig. 6.4 varies the layout, φ and h in turn, about the greatest φ and the least h.
+
+    The test of the claim on long times also needs every layout at every h.
+    """
     usual = {"phi": max(msd["phi"]), "seed": 0, "h": min(msd["h"])}
     varied = {"seed": range(msd["layouts"]), "phi": msd["phi"], "h": msd["h"]}
     cases = [usual | {key: value} for key, values in varied.items() for value in values]
+    cases += [usual | {"seed": seed, "h": h} for seed in varied["seed"] for h in msd["h"]]
     return {"msd-phi={phi}-seed={seed}-h={h}".format(**case): case for case in cases}
 
 
