@@ -161,4 +161,6 @@ def test_rates_and_models_as_workflow_jobs(tmp_path, cli):
     assert (tmp_path / "out/exports/a.npz").exists()
     assert cli("audit out/figures/model_m.png --recompute 1")[0] == 0
     (tmp_path / "a.csv").write_text("x,y,radius\n")
+    os.utime("a.csv", (1e9, 1e9))  # as if an older file were moved in
+    assert planned(snakemake(tmp_path, config, "-n"))["solve_tiles"] == 2
     assert "a.csv has changed" in cli("audit out/figures/rates_a.pdf")[1]

@@ -11,4 +11,4 @@ scheduler: greedy
 rerun-triggers: [mtime, input, params, software-env]
 # Snakemake's default rate, over a longer span. It wakes once a span for every job that has ended,
 # which at its default span of a second comes to fill a core.
-max-jobs-per-timespan: 6000/1m
+max-jobs-per-timespan: 360000/1h

@@ -67,7 +67,7 @@ def rerun_if_changed():
     def stamp(wildcards):
         # An input function is not told its rule, so it looks for itself among the rules' inputs.
         owners = [rule for rule in workflow.rules if stamp in rule.input]
-        if any(is_outdated(rule, wildcards) for rule in owners):
+        if any(is_outdated(owner, wildcards) for owner in owners):
             return freshness.new_stamp()
         return ancient(freshness.any_stamp())
 

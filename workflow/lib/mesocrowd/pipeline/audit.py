@@ -69,7 +69,8 @@ class Audit:
                 for output, digest in record["outputs"].items():
                     self._verify(output, self.results / output, digest, "it was made")
                 for item in record["inputs"]:
-                    self._verify(item["path"], self.locate(item), item["sha256"], f"{key} used it")
+                    path = provenance.locate(self.results, item)
+                    self._verify(item["path"], path, item["sha256"], f"{key} used it")
                     if "supplied" not in item:
                         following.add(item["path"])
             waiting, depth = following, depth + 1
@@ -78,11 +79,6 @@ class Audit:
         """A user's own scripts may have moved along with the results, or be here."""
         folders = (self.results / record.get("workdir", "."), Path.cwd())
         return all(provenance.code_changed(record, folder) for folder in folders)
-
-    def locate(self, item: dict[str, Any]) -> Path:
-        """A supplied file may have moved along with the results, or stayed where it was."""
-        path = Path(os.path.normpath(self.results / item["path"]))
-        return path if path.exists() else Path(item.get("supplied", path))
 
     def _verify(self, name: str, path: Path, digest: str, event: str) -> None:
         if path not in self._hashes:
@@ -110,7 +106,7 @@ class Audit:
             block = np.searchsorted(ends, pick, "right") - 1
             key, number = choices[block][0], int(choices[block][1] + pick - ends[block])
             what, repeat = REPEATS[solves[key]["script"]]
-            files = [self.locate(item) for item in solves[key]["inputs"]]
+            files = [provenance.locate(self.results, item) for item in solves[key]["inputs"]]
             difference = repeat(solves[key], self.results / key, files, number)
             self.recomputed.append({"file": key, what: number, "difference": difference})
             if not difference <= AGREEMENT:

@@ -13,11 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from mesocrowd.errors import InputError
-from mesocrowd.files import whole
+from mesocrowd.files import sha256, whole
 from mesocrowd.pipeline import provenance, sources
 
 # An input of every rule: new to a job that must run again, and ancient to all others.
 STAMP = ".snakemake/mesocrowd/outdated"
+_sha256_once = cache(sha256)
 
 
 def is_stamp(path: str) -> bool:
@@ -41,7 +42,7 @@ def any_stamp() -> str:
 def is_outdated(
     results: Path, output: str, script: Path, params: Mapping[str, Any], wildcards: Any
 ) -> bool:
-    """Whether `output` exists, but lacks a record of this script with these parameters.
+    """Whether `output` exists, but lacks a record of this script with these parameters and files.
 
     `params` are as the rule states them: values, or functions of the wildcards.
     """
@@ -58,7 +59,14 @@ def is_outdated(
         or provenance.code_changed(record, Path.cwd())
         or set(record["params"]) != set(params)
         or any(record["params"][name] != value for name, value in wanted.items())
+        or any(_was_replaced(results, item) for item in record["inputs"] if "supplied" in item)
     )
+
+
+def _was_replaced(results: Path, item: Mapping[str, Any]) -> bool:
+    """Snakemake goes by dates, which miss an older file moved in, or a change inside a folder."""
+    path = provenance.locate(results, item)
+    return path.exists() and _sha256_once(path) != item["sha256"]
 
 
 def _is_derived(value: Any) -> bool:

@@ -52,6 +52,12 @@ def read_record(results: Path, name: str) -> dict[str, Any]:
     )
 
 
+def locate(results: Path, item: Mapping[str, Any]) -> Path:
+    """A record's input. One that was supplied may have moved with the results, or stayed."""
+    path = Path(os.path.normpath(results / item["path"]))
+    return path if path.exists() else Path(item.get("supplied", path))
+
+
 def signature(record: Mapping[str, Any]) -> str:
     """A hash of the part of a record that describes its job."""
     job = {key: record.get(key) for key in SIGNED}

@@ -45,7 +45,7 @@ def share_library() -> None:
 def exit_without_waiting() -> None:
     """Once the main thread has ended, do not let pending timers keep the process alive.
 
-    The default profile counts jobs by the minute, and Snakemake leaves timers of that length.
+    The default profile counts jobs by the hour, and Snakemake leaves timers of that length.
     """
 
     def cancel_timers() -> None:
