@@ -44,6 +44,7 @@ def triangulate(
 
 
 def serve() -> None:
+    """Answer requests until standard input closes."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -62,13 +63,13 @@ def serve() -> None:
             seconds, *request = pickle.load(sys.stdin.buffer)
         except (EOFError, BrokenPipeError):
             os._exit(0)
-        # The alarm ends a hung gmsh even if the process that asked has been killed.
-        signal.alarm(int(seconds) + 2)
+        # The timer counts processor time, and its signal ends this process if gmsh hangs.
+        signal.setitimer(signal.ITIMER_PROF, seconds)
         try:
             reply = triangulate(gmsh, *request)
         except Exception as error:
             reply = f"gmsh failed: {error}"
-        signal.alarm(0)
+        signal.setitimer(signal.ITIMER_PROF, 0)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,9 @@ import numpy as np
 from mesocrowd.errors import MesocrowdError, SolveError
 from mesocrowd.local.fem import gmsh_worker
 
-PATIENCE = 10.0  # seconds, for a mesh that takes milliseconds
+# Seconds of gmsh's own processor time, for a mesh that takes milliseconds. A busy machine does not
+# use them up, so no result depends on the load.
+PATIENCE = 10.0
 
 
 class Mesher:
@@ -31,17 +33,19 @@ class Mesher:
     def triangulate(
         self, points: np.ndarray, segments: np.ndarray, options: dict[str, float]
     ) -> tuple[np.ndarray, np.ndarray]:
+        """All vertices and the triangles, inside closed chains of `segments`."""
         seconds = PATIENCE * (1 + len(points) / 5000)
         with self._lock:
             if self._owner != os.getpid():
                 self._start()
             try:
-                return self._ask(seconds, (seconds, points, segments, options))
+                return self._ask((seconds, points, segments, options))
             except BaseException:
                 self.stop()
                 raise
 
     def stop(self) -> None:
+        """End the process. The next request starts a new one."""
         if self._owner == os.getpid():
             self.process.kill()
             self.process.wait()
@@ -55,7 +59,7 @@ class Mesher:
         self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self._owner = os.getpid()
         try:
-            self._ask(600.0, None)
+            self._ask(None)
         except SolveError as error:
             self.stop()
             raise MesocrowdError(
@@ -63,19 +67,30 @@ class Mesher:
                 "libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1"
             ) from None
 
-    def _ask(self, seconds: float, request: Any) -> Any:
+    def _ask(self, request: Any) -> Any:
         try:
             if request is not None:
                 pickle.dump(request, self.process.stdin)
                 self.process.stdin.flush()
-            if not select.select([self.process.stdout], [], [], seconds)[0]:
-                raise SolveError(f"gmsh gave no answer in {seconds:.0f} s")
+            self._wait()
             reply = pickle.load(self.process.stdout)
         except (EOFError, BrokenPipeError, pickle.UnpicklingError):
-            raise SolveError("gmsh crashed") from None
+            raise SolveError("gmsh crashed or hung") from None
         if isinstance(reply, str):
             raise SolveError(reply)
         return reply
+
+    def _wait(self) -> None:
+        """For as long as it takes, unless gmsh has been stopped, and so uses no time at all."""
+        stopped = 0
+        while not select.select([self.process.stdout], [], [], 0.5)[0]:
+            import psutil
+
+            # Once may be a whole job that is being resumed, one process after the other.
+            is_stopped = psutil.Process(self.process.pid).status() == psutil.STATUS_STOPPED
+            stopped = stopped + 1 if is_stopped else 0
+            if stopped > 2:
+                raise SolveError("gmsh was stopped")
 
 
 MESHER = Mesher()
