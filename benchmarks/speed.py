@@ -5,7 +5,7 @@ import importlib
 import os
 import sys
 
-from mesocrowd.pipeline.launch import one_thread
+from mesocrowd.threads import one_thread
 
 PARTS = {
     "plane": ("versus_ngsolve", 2),
@@ -13,6 +13,8 @@ PARTS = {
     "brownian": ("versus_smoldyn",),
     "passage": ("versus_plain_ssa",),
     "reactions": ("versus_spatialpy",),
+    "crowded-binding": ("crowded_binding",),
+    "crowded-reactions": ("reactions_versus_smoldyn",),
     "scaling": ("scaling",),
 }
 

@@ -71,7 +71,7 @@ def test_csv(rates, tmp_path):
     with open(tmp_path / "a.csv") as file:
         rows = list(csv.DictReader(file))
     assert [float(row["rate_xp"]) for row in rows] == rates.table.rate_xp.tolist()
-    assert {row["format_version"] for row in rows} == {"1"}
+    assert {row["format_version"] for row in rows} == {str(tables.FORMAT_VERSION)}
 
 
 def check_cells(rates, points, corners, gamma):
@@ -157,7 +157,7 @@ def test_species_vary_fastest_in_urdme(cli, tmp_path):
 def test_a_saved_table_opens_whole(rates, tmp_path):
     rates.save(tmp_path / "a.parquet")
     opened = read_rates(tmp_path / "a.parquet")
-    assert opened.about == rates.about | {"format_version": 1, "kind": "rates"}
+    assert opened.about == rates.about | {"format_version": 2, "kind": "rates"}
     assert (opened.matrix() != rates.matrix()).nnz == 0
 
 
@@ -181,7 +181,7 @@ def test_damaged_foreign_and_future_tables_are_refused(rates, tmp_path, monkeypa
     with pytest.raises(InputError, match="not written by mesocrowd"):
         read_rates(path)
     with monkeypatch.context() as patch:
-        patch.setattr(tables, "FORMAT_VERSION", 2)
+        patch.setattr(tables, "FORMAT_VERSION", tables.FORMAT_VERSION + 1)
         write_table(path, "rates", rates.table)
     with pytest.raises(InputError, match="Upgrade"):
         read_rates(path)

@@ -15,7 +15,7 @@ from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.placement.layouts import draw
 from mesocrowd.lattice.rates import walk_of
 from mesocrowd.lattice.transport import equilibrium, long_time_diffusivity, mean_times
-from mesocrowd.local import resolved
+from mesocrowd.local.fem import mean_times as resolved
 from mesocrowd.local.node import ExitSolver
 
 SCHEMES = pytest.mark.parametrize("scheme", ["exit-time", "conservative"])

@@ -50,6 +50,24 @@ def test_multigrid_agrees_with_a_dense_solve(shape):
     assert found.ravel() == pytest.approx(np.linalg.solve(matrix, source.ravel()), rel=1e-5)
 
 
+@pytest.mark.parametrize("shape", [(46, 45, 44), (301, 256)])
+def test_multigrid_needs_few_iterations_on_a_closed_and_tortuous_grid(shape):
+    """Nothing leaks, and near percolation the coarse levels shrink unevenly."""
+    rng, axes = np.random.default_rng(1), range(len(shape))
+    conductances = rng.random((len(shape), *shape), np.float32)
+    conductances *= rng.random(conductances.shape) < {2: 0.55, 3: 0.3}[len(shape)]
+
+    def outflow(u):
+        flows = [conductances[a] * (u - np.roll(u, -1, a)) for a in axes]
+        return sum(flows[a] - np.roll(flows[a], 1, a) for a in axes)
+
+    exact, solver = rng.normal(size=shape), multigrid.Multigrid(conductances)
+    solver.set_leak(np.zeros(shape, np.float32))
+    miss = solver.solve(outflow(exact).astype(np.float32), 1e-5) - exact
+    assert np.vdot(miss, outflow(miss)) < 1e-8 * np.vdot(exact, outflow(exact))
+    assert solver.iterations < 60
+
+
 @pytest.mark.slow
 def test_small_dense_spheres_converge():
     layout = around_node(

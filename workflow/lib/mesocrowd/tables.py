@@ -12,7 +12,8 @@ import pyarrow.parquet as pq
 from mesocrowd.errors import InputError
 from mesocrowd.files import PathLike, existing
 
-FORMAT_VERSION = 1
+# Version 2 only adds columns and parameters, so a table of version 1 opens as it is.
+FORMAT_VERSION = 2
 KEY = b"mesocrowd"
 
 
@@ -59,7 +60,29 @@ def read_about(path: PathLike, kind: str | None = None) -> dict[str, Any]:
 def read_table(
     path: PathLike, kind: str | None = None, columns: Sequence[str] | None = None
 ) -> pd.DataFrame:
-    """Any table that mesocrowd wrote. Its parameters are in the frame's `attrs`."""
+    """Open any table that mesocrowd wrote, in this or an earlier release.
+
+    Parameters
+    ----------
+    path
+        A Parquet file.
+    kind
+        If given, a table of any other kind is refused.
+    columns
+        If given, only these are read.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows. Its `attrs` hold the table's kind, format version and parameters.
+
+    Examples
+    --------
+    >>> from mesocrowd import compute_rates
+    >>> compute_rates(None, [0, 2, 0, 2], h=1, r=0).save("free.parquet")
+    >>> read_table("free.parquet").attrs["kind"]
+    'rates'
+    """
     about = read_about(path, kind)
     frame = read_parquet(Path(path), columns)
     frame.attrs = about

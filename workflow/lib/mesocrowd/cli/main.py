@@ -12,7 +12,7 @@ from typing import Any
 from mesocrowd import __version__
 from mesocrowd.cli.options import geometry, models, workflow
 from mesocrowd.errors import MesocrowdError
-from mesocrowd.pipeline.launch import one_thread
+from mesocrowd.threads import one_thread
 
 
 class Parser(argparse.ArgumentParser):

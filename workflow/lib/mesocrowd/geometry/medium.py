@@ -11,9 +11,29 @@ import shapely
 from mesocrowd.errors import InputError
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import Layout
-from mesocrowd.geometry.voxels import Crowders, Outside, VoxelMask
+from mesocrowd.geometry.mask_solid import MaskSolid
+from mesocrowd.geometry.plane_fields import plane_field, plane_grain
+from mesocrowd.geometry.voxels import Crowders, VoxelMask
 
 CIRCLE_SIDES = 360
+
+
+@dataclass(frozen=True, eq=False)
+class Outside:
+    """All of 3D space but one sphere or capsule. Its methods are those of a `Layout`."""
+
+    inside: Layout
+    dimension = 3
+
+    def clearance(self, points: np.ndarray, reach: float) -> np.ndarray:
+        return -self.inside.clearance(points, reach)
+
+    def field(self, axes: Sequence[np.ndarray], reach: float) -> np.ndarray:
+        return -self.inside.field(axes, reach)
+
+    def grain(self, point: Any, distance: float, tracer_radius: float) -> float:
+        deep = -self.inside.clearance(np.array([point]), 0)[0] > distance + tracer_radius
+        return np.inf if deep else float(self.inside.columns["radius"][0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +57,18 @@ class Medium:
         outline: Crowders | None = None,
         reactivities: tuple[float, float] = (0.0, 0.0),
         gamma0: float = 1.0,
+        surface: str = "smooth",
+        cropped: bool = False,
     ) -> "Medium":
-        """Crowders repeat along periodic axes, to `margin` beyond the walls."""
-        margin, reach = margin + tracer_radius, margin / 6 + tracer_radius
-        crowders = _fitted(crowders, box, "layout")
+        """Crowders repeat along periodic axes, to `margin` beyond the walls.
+
+        `surface` and `cropped` are for masks; see `MaskSolid`.
+        """
+        margin, crowders = margin + tracer_radius, _fitted(crowders, box, "layout")
+        if surface != "smooth" and not any(isinstance(a, VoxelMask) for a in (crowders, outline)):
+            raise InputError(f"The surface '{surface}' is for images. Leave the option out.")
         solids: list[Any] = [
-            crowders.within(box, margin, reach)
+            MaskSolid(crowders, box, margin, surface, cropped)
             if isinstance(crowders, VoxelMask)
             else _tiled(crowders, box, margin)
         ]
@@ -50,18 +76,42 @@ class Medium:
             if any(box.periodic):
                 raise InputError("An outline cannot repeat. Use walls that are not periodic.")
             outline = _fitted(outline, box, "outline")
-            solids.append(
-                Outside(outline.within(box, margin, reach))
-                if isinstance(outline, VoxelMask)
-                else _outside(outline, box, margin)
-            )
+            if not isinstance(outline, VoxelMask):
+                solids.append(_outside(outline, box, margin))
+            elif box.dimension == 2 and isinstance(crowders, Layout) and len(crowders):
+                # Exact shapes are meshed, and so their outline must be a shape too.
+                solids.append(MaskSolid(outline, box, margin, surface, inverted=True).polygons())
+            else:
+                solids.append(MaskSolid(outline, box, margin, surface, inverted=True))
         box = replace(box, reactivities=tuple(rate / gamma0 for rate in box.reactivities))
         scaled = tuple(rate / gamma0 for rate in reactivities[: len(solids)])
         return Medium(tuple(solids), scaled, tracer_radius, box)
 
     @property
     def dimension(self) -> int:
+        """2 or 3."""
         return int(self.solids[0].dimension)
+
+    @property
+    def masks(self) -> list[MaskSolid]:
+        """The solids that images give."""
+        return [solid for solid in self.solids if isinstance(solid, MaskSolid)]
+
+    @property
+    def meshed(self) -> bool:
+        """Whether finite elements serve this medium. Otherwise a grid of cut cells does."""
+        return self.dimension == 2 and not self.masks
+
+    @property
+    def is_plain_voxels(self) -> bool:
+        """Whether the free space is exactly the free voxels of one mask."""
+        alone = len(self.solids) == len(self.masks) == 1
+        return alone and not self.masks[0].smooth and self.tracer_radius == 0
+
+    def parts_of_a_pixel(self, width: float) -> np.ndarray:
+        """Into how many cells to divide a pixel along each axis, so that none exceeds `width`."""
+        spacing = np.min([mask.spacing for mask in self.masks], axis=0)
+        return np.maximum(1, np.ceil(spacing / width - 1e-6))
 
     def clearance(self, points: np.ndarray, reach: float = 0.0) -> np.ndarray:
         """How far the tracer at each point is from contact; exact from 0 up to `reach`."""
@@ -80,13 +130,42 @@ class Medium:
         return np.concatenate(found)
 
     def fields(self, axes: Sequence[np.ndarray], reach: float) -> list[np.ndarray]:
-        """Each inflated solid's signed distance on a tensor grid in space."""
+        """Each inflated solid's signed distance on a tensor grid, up to `reach`."""
         r = self.tracer_radius
-        return [solid.field(axes, reach + r) - r for solid in self.solids]
+        return [_field(solid, axes, reach + r) - r for solid in self.solids]
+
+    def levels(self, axes: Sequence[np.ndarray], cell: float) -> list[np.ndarray]:
+        """The same, but right only within a cell of the surface, which is cheaper for a mask."""
+        r = self.tracer_radius
+        return [
+            solid.inflated(axes, r)
+            if isinstance(solid, MaskSolid)
+            else _field(solid, axes, cell + r) - r
+            for solid in self.solids
+        ]
+
+    def is_empty(self, centre: np.ndarray, distance: float) -> bool:
+        """Whether it is sure that a tracer meets nothing within `distance` of a point."""
+        reach = distance + self.tracer_radius
+        return all(
+            solid.is_empty(centre, reach)
+            if isinstance(solid, MaskSolid)
+            else solid.clearance(centre[None], 2 * reach)[0] > reach
+            for solid in self.solids
+        )
 
     def grain(self, centre: np.ndarray, distance: float) -> float:
-        """The radius that a grid in space must resolve; infinite if nothing is near."""
-        return min(solid.grain(centre, distance, self.tracer_radius) for solid in self.solids)
+        """The radius of the exact shapes that a grid must resolve; infinite if none is near."""
+        r, shapes = self.tracer_radius, [a for a in self.solids if not isinstance(a, MaskSolid)]
+        if self.dimension == 2:
+            return min((plane_grain(a, r) for a in shapes if len(a)), default=np.inf)
+        return min((solid.grain(centre, distance, r) for solid in shapes), default=np.inf)
+
+
+def _field(solid: Any, axes: Sequence[np.ndarray], reach: float) -> np.ndarray:
+    if isinstance(solid, Layout) and solid.dimension == 2:
+        return plane_field(solid, axes, reach)
+    return solid.field(axes, reach)
 
 
 def _fitted(crowders: Crowders, box: Box, name: str) -> Crowders:
@@ -97,11 +176,11 @@ def _fitted(crowders: Crowders, box: Box, name: str) -> Crowders:
             f"The {name} is {crowders.dimension}D but the box is {box.dimension}D. "
             f"Give the box {2 * crowders.dimension} numbers."
         )
-    spanned = [crowders.bounds[:, 0].min(axis=0), crowders.bounds[:, 1].max(axis=0)]
-    low, high = spanned if crowders.extent is None else crowders.extent
+    low, high = crowders.bounds[:, 0].min(axis=0), crowders.bounds[:, 1].max(axis=0)
     misses = not ((low < box.high) & (high > box.low)).all()
     # Nothing is known of what lies outside an image.
-    slack = 0.005 * (high - low) if crowders.extent is not None else np.inf
+    bounded = isinstance(crowders, VoxelMask) and not crowders.free_beyond
+    slack = 0.005 * (high - low) if bounded else np.inf
     if misses or ((box.low < low - slack) | (box.high > high + slack)).any():
         extent = " ".join(f"{a:.6g} {b:.6g}" for a, b in zip(low, high, strict=True))
         raise InputError(
@@ -114,7 +193,7 @@ def _fitted(crowders: Crowders, box: Box, name: str) -> Crowders:
 
 def placement_notes(layout: Crowders, box: Box) -> Iterator[str]:
     """What a user might not expect of how a list of crowders meets the box."""
-    if isinstance(layout, Layout) and layout.extent is None and layout.dimension == box.dimension:
+    if isinstance(layout, Layout) and layout.dimension == box.dimension:
         reaching = ((layout.bounds[:, 0] < box.high) & (layout.bounds[:, 1] > box.low)).all(axis=1)
         if strays := (reaching & ~_in_period(layout, box) & ~_too_wide(layout, box)).sum():
             yield f"periodic walls: {strays} crowders centred outside the box are left out"
@@ -123,9 +202,9 @@ def placement_notes(layout: Crowders, box: Box) -> Iterator[str]:
 
 
 def _too_wide(layout: Layout, box: Box) -> np.ndarray:
-    """Polygons that would land on themselves, and a mask's objects, which the image has cut."""
+    """Polygons that would land on themselves."""
     wide = ((np.diff(layout.bounds, axis=1)[:, 0] > box.size) & box.periodic).any(axis=1)
-    return (wide | (layout.extent is not None)) & (layout.columns["shape"] == "polygon")
+    return wide & (layout.columns["shape"] == "polygon")
 
 
 def _in_period(layout: Layout, box: Box) -> np.ndarray:

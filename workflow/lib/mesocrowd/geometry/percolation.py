@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from mesocrowd.geometry.box import Box
+
 
 def groups_of(count: int, links: np.ndarray) -> np.ndarray:
     """Number the connected groups of `count` things, from rows that each join two."""
@@ -50,17 +52,28 @@ class Pieces:
                     # A path that meets itself in another period winds round the box.
                     winding = period[here] + wrap - period[there]
                     spans[group_of[root]] += np.outer(winding, winding)
-        return (spans @ np.linalg.pinv(spans, hermitian=True, rcond=1e-10)).round(12) + 0.0
+        winds = spans.any(axis=(1, 2))
+        spans[winds] = spans[winds] @ np.linalg.pinv(spans[winds], hermitian=True, rcond=1e-10)
+        return spans.round(12) + 0.0
 
-    @property
-    def unbounded(self) -> np.ndarray:
-        """Whether each piece belongs to a group that goes on for ever."""
-        return self.endless[self.groups].trace(axis1=1, axis2=2) > 0
-
-    def percolates(self, periodic: tuple[bool, ...]) -> list[bool]:
-        """By axis: whether free space joins the two walls, or winds through periodic ones."""
+    def spanning(self, periodic: tuple[bool, ...]) -> np.ndarray:
+        """By piece and axis: whether its group joins the two walls, or winds through them."""
         found = []
         for axis, wraps in enumerate(periodic):
             a, b = (self.groups[self.wall_areas[:, 2 * axis + k] > 0] for k in (0, 1))
-            found.append(bool(self.endless[:, axis].any() if wraps else np.isin(a, b).any()))
-        return found
+            if wraps:
+                found.append(self.endless[self.groups, axis].any(axis=1))
+            else:
+                found.append(np.isin(self.groups, np.intersect1d(a, b)))
+        return np.column_stack(found)
+
+    def percolates(self, periodic: tuple[bool, ...]) -> list[bool]:
+        """By axis: whether any piece is `spanning`."""
+        return [bool(column.any()) for column in self.spanning(periodic).T]
+
+    def projector(self, box: Box) -> np.ndarray:
+        """Onto the directions in which a piece goes on for ever, as the box repeats or mirrors."""
+        if not all(box.periodic):
+            return np.diag(self.percolates(box.periodic)).astype(float)
+        span = np.outer(box.size, box.size) * self.endless.sum(axis=0)
+        return (span @ np.linalg.pinv(span, hermitian=True, rcond=1e-10)).round(12)

@@ -5,33 +5,37 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from mesocrowd import __version__
 from mesocrowd.errors import InputError, SolveError, require_positive, suggestion
 from mesocrowd.geometry.box import Boundary, Box, reactivity
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.medium import Medium
+from mesocrowd.geometry.readers import LayoutLike, as_layout, in_one_frame
 from mesocrowd.geometry.sanity import check_layout
-from mesocrowd.geometry.voxels import Crowders
+from mesocrowd.geometry.voxels import Crowders, VoxelMask
 from mesocrowd.lattice.conservative import ConservativeScheme
 from mesocrowd.lattice.exit_time import ExitTimeScheme
 from mesocrowd.lattice.grid import Grid, Tile
 from mesocrowd.lattice.rates import Rates
-from mesocrowd.local.resolved import connectivity
+from mesocrowd.local.connectivity import connectivity, free_share
+from mesocrowd.machine import LIBRARIES, available_memory, require_memory
+from mesocrowd.progress import progress_bar
 
 SCHEMES: dict[str, Any] = {"exit-time": ExitTimeScheme, "conservative": ConservativeScheme}
 MARGIN = 3.0  # in h: how far beyond the box a local problem may look
+BYTES_A_NODE = 2500  # the measured peak while the table is assembled
 
 
 def compute_rates(
-    layout: Crowders | None,
-    box: Sequence[float],
+    layout: LayoutLike | None,
+    box: Sequence[float] | None,
     h: float,
     r: float,
     *,
@@ -40,29 +44,84 @@ def compute_rates(
     gamma0: float = 1.0,
     accuracy: str = "default",
     crowder_boundary: str | float = "reflecting",
-    outline: Crowders | None = None,
+    outline: LayoutLike | None = None,
     outline_boundary: str | float = "reflecting",
+    surface: str = "smooth",
     cores: int = 1,
     progress: bool = False,
 ) -> Rates:
-    """Jump rates on the lattice of spacing h in a box, for a tracer of radius r.
+    """Jump rates on a Cartesian lattice in a box.
 
-    The keywords are the options of `mesocrowd rates`. `layout` may be None for no crowders.
+    Parameters
+    ----------
+    layout
+        The crowders: a layout, the path of a file, a NumPy mask indexed by [z,] y and x, or None.
+    box
+        X0, X1, Y0, Y1, and Z0, Z1 in 3D. Its sides are multiples of h. For an image, None takes
+        as much of it as whole voxels cover.
+    h
+        The lattice spacing.
+    r
+        The tracer's radius.
+    boundary
+        At the box's walls: "reflecting", "absorbing", "periodic" or "robin:KAPPA". Give one for
+        all, or a mapping by axis or wall, such as {"x": "periodic", "ym": "absorbing"}.
+    scheme
+        "conservative", which has the true equilibrium and lets nothing through a wall, or the
+        paper's "exit-time".
+    gamma0
+        The tracer's diffusivity in free space.
+    accuracy
+        "default" or "fine".
+    crowder_boundary
+        At the crowders: "reflecting", "absorbing", or a reactivity κ.
+    outline
+        A cell's outline, in any form that `layout` may have. Tracers stay inside it.
+    outline_boundary
+        At the outline, as for `crowder_boundary`.
+    surface
+        For an image: "smooth" finds the surface between the voxels, and "voxels" takes them as
+        they are.
+    cores
+        The number of processes. Outside Linux, more than one needs the usual
+        `if __name__ == "__main__":` guard.
+    progress
+        Whether long steps show a bar on standard error.
+
+    Returns
+    -------
+    Rates
+        The table of rates, and its parameters.
+
+    Examples
+    --------
+    No jump crosses a wall that is one pixel thick.
+
+    >>> import numpy as np
+    >>> solid = np.zeros((16, 32), bool)
+    >>> solid[:, 13] = True
+    >>> rates = compute_rates(solid, None, h=8, r=0, scheme="conservative")
+    >>> rates.about["percolates"]
+    [False, True]
     """
-    problem = RateProblem(
-        layout,
-        box,
-        h,
-        r,
-        boundary=boundary,
-        scheme=scheme,
-        gamma0=gamma0,
-        accuracy=accuracy,
-        crowder_boundary=crowder_boundary,
-        outline=outline,
-        outline_boundary=outline_boundary,
+    options = RateOptions(
+        boundary, scheme, gamma0, accuracy, crowder_boundary, outline_boundary, surface
     )
-    return problem.run(cores, progress)
+    crowders, cell = (None if a is None else as_layout(a) for a in (layout, outline))
+    return RateProblem(crowders, box, h, r, cell, options).run(cores, progress)
+
+
+@dataclass(frozen=True)
+class RateOptions:
+    """The keywords of `compute_rates` that are also flags, and keys of a config or model."""
+
+    boundary: Boundary = "reflecting"
+    scheme: str = "exit-time"
+    gamma0: float = 1.0
+    accuracy: str = "default"
+    crowder_boundary: str | float = "reflecting"
+    outline_boundary: str | float = "reflecting"
+    surface: str = "smooth"
 
 
 class RateProblem:
@@ -71,62 +130,82 @@ class RateProblem:
     def __init__(
         self,
         layout: Crowders | None,
-        box: Sequence[float],
+        box: Sequence[float] | None,
         h: float,
         r: float,
-        *,
-        boundary: Boundary = "reflecting",
-        scheme: str = "exit-time",
-        gamma0: float = 1.0,
-        accuracy: str = "default",
-        crowder_boundary: str | float = "reflecting",
-        outline: Crowders | None = None,
-        outline_boundary: str | float = "reflecting",
+        outline: Crowders | None,
+        options: RateOptions,
     ) -> None:
-        require_positive(gamma0=gamma0)
+        require_positive(h=h, gamma0=options.gamma0)
         require_positive(r=r, or_zero=True)
-        if scheme not in SCHEMES:
-            raise InputError(f"There is no scheme '{scheme}'. {suggestion(scheme, SCHEMES)}")
-        self.grid = Grid(Box.of(box, boundary), h)
+        if options.scheme not in SCHEMES:
+            raise InputError(
+                f"There is no scheme '{options.scheme}'. {suggestion(options.scheme, SCHEMES)}"
+            )
+        if layout is not None:
+            layout, outline = in_one_frame(layout, outline)
+        limits, remarks = (box, []) if box is not None else _box_of_image([layout, outline], h)
+        self.grid = Grid(Box.of(limits, options.boundary), h)
         self.layout = Layout.empty(self.grid.dimension) if layout is None else layout
         surfaces = (
-            reactivity(crowder_boundary, "crowder boundary"),
-            reactivity(outline_boundary, "outline boundary"),
+            reactivity(options.crowder_boundary, "crowder boundary"),
+            reactivity(options.outline_boundary, "outline boundary"),
         )
         if outline is None and surfaces[1]:
             raise InputError("There is an outline boundary but no outline. Give --outline.")
-        remarks = check_layout(self.layout, self.grid.box, r)
+        remarks += check_layout(self.layout, self.grid.box, r)
         self.medium = Medium.in_box(
-            self.layout, self.grid.box, r, MARGIN * h, outline, surfaces, gamma0
+            self.layout,
+            self.grid.box,
+            r,
+            MARGIN * h,
+            outline,
+            surfaces,
+            options.gamma0,
+            options.surface,
         )
-        self.scheme = SCHEMES[scheme](self.medium, self.grid, accuracy)
+        self.scheme = SCHEMES[options.scheme](self.medium, self.grid, options.accuracy)
         self.about: dict[str, Any] = {
             "box": self.grid.box.limits,
             "boundary": self.grid.box.boundary,
             "h": float(h),
             "r": float(r),
-            "gamma0": float(gamma0),
-            "scheme": scheme,
-            "accuracy": accuracy,
-            "crowder_boundary": str(crowder_boundary),
-            "outline_boundary": None if outline is None else str(outline_boundary),
+            "gamma0": float(options.gamma0),
+            "scheme": options.scheme,
+            "accuracy": options.accuracy,
+            "surface": options.surface,
+            "crowder_boundary": str(options.crowder_boundary),
+            "outline_boundary": None if outline is None else str(options.outline_boundary),
             "notes": [*self.layout.notes, *remarks]
             + [f"outline, {note}" for note in (outline.notes if outline else ())],
-            "unit": self.layout.unit,
+            "unit": self.layout.unit or (outline.unit if outline else ""),
             "y_down": self.layout.y_down,
             "mesocrowd_version": __version__,
         }
 
     def run(self, cores: int = 1, progress: bool = False) -> Rates:
+        """Solve all tiles, on fewer `cores` if the memory is short, and assemble them."""
+        require_positive(cores=cores)
+        require_memory(
+            BYTES_A_NODE * len(self.grid),
+            f"A table of {len(self.grid):,} nodes",
+            "Raise h, or choose a smaller box.",
+        )
+        if self.medium.masks:
+            work = f"A local problem at h = {self.grid.h:g}"
+            require_memory(self.scheme.memory, work, "Lower h, or bin the image.")
+            cores = int(np.clip(available_memory() // (self.scheme.memory + LIBRARIES), 1, cores))
         tiles, solved = self.grid.tiles, []
-        with tqdm(total=len(self.grid), unit=" nodes", disable=not progress) as bar:
+        with progress_bar(progress, "rates", "nodes", len(self.grid), at_once=True) as bar:
+            for mask in self.medium.masks:
+                mask.prepare(cores)
             for (first, last), frame in zip(tiles, self.solve(tiles, cores), strict=True):
                 solved.append(frame)
                 bar.update(int((last - first).prod()))
-        return self.assemble(solved)
+        return self.assemble(solved, cores, progress)
 
     def solve(self, tiles: Sequence[Tile], cores: int = 1) -> Iterator[pd.DataFrame]:
-        require_positive(cores=cores)
+        """Each tile's result, in their order."""
         # The first tile runs here, so that workers inherit compiled kernels and search trees.
         here = len(tiles) if cores == 1 or len(tiles) < 3 else 1
         with threadpool_limits(1):
@@ -143,20 +222,46 @@ class RateProblem:
             finally:
                 pool.shutdown(cancel_futures=True)
 
-    def assemble(self, solved: Iterable[pd.DataFrame]) -> Rates:
-        frame, medium = pd.concat(solved, ignore_index=True), self.medium
+    def assemble(
+        self, solved: Iterable[pd.DataFrame], cores: int = 1, progress: bool = False
+    ) -> Rates:
+        """Join all tiles' results, and measure the medium as a whole."""
+        frame, medium, box = pd.concat(solved, ignore_index=True), self.medium, self.grid.box
         table, found = self.scheme.assemble(frame, self.grid, self.about["gamma0"])
         if table["status"].isin(["solid", "outside"]).all():
             raise InputError("No free space is left in the box. Check r, and what is the obstacle.")
-        accessible, percolates = connectivity(medium)
-        bare = Medium(medium.solids, medium.reactivities, 0.0, medium.box)
-        free = accessible if medium.tracer_radius == 0 else connectivity(bare)[0]
-        inside = Medium(medium.solids[1:], medium.reactivities[1:], 0.0, medium.box)
-        room = connectivity(inside)[0] if inside.solids else 1.0
+        accessible, percolates = connectivity(medium, cores, progress)
+        bare = replace(medium, tracer_radius=0.0)
+        free = accessible if medium.tracer_radius == 0 else free_share(bare, cores, progress)
+        inside = replace(bare, solids=medium.solids[1:], reactivities=medium.reactivities[1:])
+        room = free_share(inside, cores, progress) if inside.solids else 1.0
+        # The conservative scheme's own volumes are the more accurate.
+        accessible = found.pop("free_volume", accessible * box.size.prod()) / box.size.prod()
         found |= {"phi": np.clip(1 - free / room, 0, 1).round(7), "percolates": percolates}
-        return Rates(
-            table, self.about | found | {"accessible_fraction": round(accessible / room, 7)}
+        found["accessible_fraction"] = round(min(accessible / room, 1.0), 7)
+        return Rates(table, self.about | found, medium)
+
+
+def _box_of_image(layouts: Sequence[Crowders | None], h: float) -> tuple[list[float], list[str]]:
+    """As much of the first image as whole voxels cover, and a note on that."""
+    image = next((layout for layout in layouts if isinstance(layout, VoxelMask)), None)
+    if image is None:
+        raise InputError("Only an image has a box of its own. Give --box X0 X1 Y0 Y1 [Z0 Z1].")
+    low, high = image.extent
+    # A header's pixel size is often rounded, so a thousandth of the image may be missing.
+    sides = h * np.floor((high - low) * 1.001 / h)
+    if not sides.all():
+        raise InputError(
+            f"h = {h:g} exceeds the image's shortest side, {(high - low).min():g}. Lower h."
         )
+    limits, share = (
+        np.column_stack([low, low + sides]).ravel().tolist(),
+        (sides / (high - low)).prod(),
+    )
+    covers = (
+        "the whole image" if share > 0.997 else f"{share:.0%} of the image, in whole steps of h"
+    )
+    return limits, [f"box: {' '.join(f'{x:.6g}' for x in limits)}, {covers} (set --box)"]
 
 
 _scheme: Any = None

@@ -10,10 +10,11 @@ from mesocrowd.geometry.medium import Medium
 from mesocrowd.lattice.columns import CLOSED
 from mesocrowd.lattice.grid import Grid, Tile
 from mesocrowd.lattice.rates import rate_table, walk_in
+from mesocrowd.local.grid.first_exit import BYTES_A_CELL, most_cells
 from mesocrowd.local.node import ExitSolver
 from mesocrowd.local.result import ABSORBING, Exit
 
-# A walk from a wall to the sphere gains 2h/π (h/2 in space) in height, where the lattice's gains
+# A walk from a wall to the sphere gains 2h/π (h/2 in 3D) in height, where the lattice's gains
 # h/2 (h/3). A wall's reactivity is scaled by that ratio, or the lattice would absorb too fast.
 WALL_FACTOR = {2: np.pi / 4, 3: 2 / 3}
 SAMPLES = {2: 33, 3: 13}  # along a voxel's side, in the search for a free start
@@ -21,10 +22,19 @@ TRIES, APART = 8, 0.2  # starts tried for a way out, and their least distance in
 
 
 class ExitTimeScheme:
+    """Solves tiles, and assembles them into a rate table."""
+
     def __init__(self, medium: Medium, grid: Grid, accuracy: str) -> None:
         assert medium.box is not None
         self.medium, self.grid, self.solver = medium, grid, ExitSolver(medium, grid.h, accuracy)
         self._walls = np.array(medium.box.reactivities) * grid.h * WALL_FACTOR[grid.dimension]
+
+    @property
+    def memory(self) -> float:
+        """About how many bytes one solve may take."""
+        if self.medium.meshed:
+            return 0.0
+        return BYTES_A_CELL * most_cells(self.medium, self.grid.h, self.solver.accuracy)
 
     def solve(self, tile: Tile) -> pd.DataFrame:
         """One row a node, in units of h and γ₀."""
@@ -73,6 +83,7 @@ class ExitTimeScheme:
     def assemble(
         solved: pd.DataFrame, grid: Grid, gamma0: float
     ) -> tuple[pd.DataFrame, dict[str, float]]:
+        """The table, from all tiles' rows."""
         solved = solved.sort_values("node")
         status = solved["status"].to_numpy(object, copy=True)
         lambda_ii = solved["rate"].to_numpy() * gamma0 / grid.h**2

@@ -1,8 +1,9 @@
 """A rate table in other programs' formats. Row and column k belong to row k of the table."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,31 +13,34 @@ from mesocrowd.errors import InputError
 from mesocrowd.files import PathLike
 from mesocrowd.lattice.columns import LISTS, STATUSES
 from mesocrowd.lattice.walk import Walk
+from mesocrowd.ome_tiff import write_channels
 from mesocrowd.tables import FORMAT_VERSION
 
-Writer = Callable[[pd.DataFrame, Walk, Path], None]
+About = Mapping[str, Any]
+Writer = Callable[[pd.DataFrame, About, Walk, Path], None]
 CORNERS = np.array([[x, y, z] for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
 
 
 def writer_for(path: PathLike) -> Writer:
+    """The writer that a file's extension asks for."""
     suffix = Path(path).suffix.lower()
     if suffix not in WRITERS:
         raise InputError(f"Cannot export to {path}. End the name in one of {', '.join(WRITERS)}.")
     return WRITERS[suffix]
 
 
-def _npz(table: pd.DataFrame, walk: Walk, path: Path) -> None:
+def _npz(table: pd.DataFrame, about: About, walk: Walk, path: Path) -> None:
     with open(path, "wb") as file:
         sparse.save_npz(file, walk.matrix())
 
 
-def _matrix_market(table: pd.DataFrame, walk: Walk, path: Path) -> None:
+def _matrix_market(table: pd.DataFrame, about: About, walk: Walk, path: Path) -> None:
     comment = f" D(to, from) by mesocrowd, format version {FORMAT_VERSION}"
     with open(path, "wb") as file:
         io.mmwrite(file, walk.matrix(), comment, symmetry="general")
 
 
-def _csv(table: pd.DataFrame, walk: Walk, path: Path) -> None:
+def _csv(table: pd.DataFrame, about: About, walk: Walk, path: Path) -> None:
     lists = {
         name: [json.dumps(np.asarray(values).tolist()) for values in table[name]]
         for name in LISTS
@@ -45,7 +49,7 @@ def _csv(table: pd.DataFrame, walk: Walk, path: Path) -> None:
     table.assign(**lists, format_version=FORMAT_VERSION).to_csv(path, index=False)
 
 
-def _vtk(table: pd.DataFrame, walk: Walk, path: Path) -> None:
+def _vtk(table: pd.DataFrame, about: About, walk: Walk, path: Path) -> None:
     """One cell a row, so the sides of a cut voxel coincide."""
     import meshio
 
@@ -59,6 +63,20 @@ def _vtk(table: pd.DataFrame, walk: Walk, path: Path) -> None:
     data["status"] = [table["status"].map(STATUSES.index).to_numpy(np.int32)]
     file_format = "vtu" if path.suffix.lower() == ".vtu" else "vtk42"
     meshio.write(path, meshio.Mesh(points, cells, cell_data=data), file_format)
+
+
+def _maps(table: pd.DataFrame, about: About, walk: Walk, path: Path) -> None:
+    """One pixel a node. A table without local diffusivities gives its `gamma`."""
+    grid, nodes = walk.grid, table[table["part"] == 0]
+    names = [
+        name for name in table if name.startswith("diffusivity_") or name == "accessible_share"
+    ]
+    channels = {name: nodes[name].to_numpy() for name in names or ["gamma"]}
+    for axis, closed in zip("xyz", walk.closed_faces().T, strict=False):
+        channels[f"closed_{axis}p"] = closed
+    images = {name: values.reshape(grid.shape, order="F") for name, values in channels.items()}
+    corner = np.subtract(grid.box.low, grid.h / 2)
+    write_channels(path, images, corner, np.full(grid.dimension, grid.h), about.get("unit", ""))
 
 
 def write_urdme(species: Sequence[Walk], path: Path) -> None:
@@ -99,5 +117,7 @@ WRITERS: dict[str, Writer] = {
     ".csv": _csv,
     ".vtu": _vtk,
     ".vtk": _vtk,
-    ".mat": lambda table, walk, path: write_urdme([walk], path),
+    ".tif": _maps,
+    ".tiff": _maps,
+    ".mat": lambda table, about, walk, path: write_urdme([walk], path),
 }

@@ -1,7 +1,8 @@
 """A table of jump rates."""
 
+import html
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,48 +14,127 @@ from mesocrowd.geometry.layout import AXES
 from mesocrowd.lattice import exports
 from mesocrowd.lattice.columns import CLOSED, LISTS
 from mesocrowd.lattice.grid import Grid
+from mesocrowd.lattice.summary import describe, summary
 from mesocrowd.lattice.walk import Walk
 from mesocrowd.tables import read_table, write_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mesocrowd.geometry.medium import Medium
 
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """`table` has a row for each node, or for each side of a cut voxel; `about` the parameters."""
+    """Jump rates on a lattice.
 
-    table: pd.DataFrame
+    Attributes
+    ----------
+    table
+        A row for each node, or for each side of a cut voxel. The manual lists its columns.
+    about
+        The parameters, the notes on the input, and the medium's `phi` and `percolates`.
+    medium
+        The crowders, for pictures. Rates that were read from a file have none.
+    """
+
+    table: pd.DataFrame = field(repr=False)
     about: dict[str, Any] = field(repr=False)
+    medium: "Medium | None" = field(default=None, repr=False)
+
+    def __repr__(self) -> str:
+        return f"Rates({describe(self.about)})"
+
+    def _repr_html_(self) -> str:
+        text = html.escape(f"{self!r}\n{summary(self)}" if "phi" in self.about else repr(self))
+        return f"<pre>{text}</pre>{self.table.to_html(max_rows=6)}"
 
     def matrix(self, operator: str = "mesoscopic") -> sparse.csr_array:
-        """D[to, from], by row of the table, so that p' = D p. Column j sums to −rate_loss[j].
+        """The generator D[to, from] of the walk, by row of the table, so that p' = D p.
 
-        'symmetrised' discretises Δ(γu), and 'fickian' ∇·(γ∇u).
+        Parameters
+        ----------
+        operator
+            "mesoscopic" uses the rates as they are. "symmetrised" discretises Δ(γu), and
+            "fickian" ∇·(γ∇u).
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            Column j sums to −`rate_loss`[j].
         """
         return walk_of(self).under(operator).matrix()
 
     def save(self, path: PathLike) -> None:
+        """Store the table with its parameters, for `read_rates`.
+
+        Parameters
+        ----------
+        path
+            A Parquet file.
+        """
         with whole(path) as draft:
             write_table(draft, "rates", self.table, self.about)
 
     def export(self, path: PathLike) -> None:
-        """Write .npz, .mtx, .csv, .vtu, .vtk or URDME's .mat, by the extension of `path`."""
+        """Write the rates in another program's format.
+
+        Parameters
+        ----------
+        path
+            Its extension chooses the format: .npz or .mtx for the matrix, .csv for the table,
+            .vtu or .vtk for ParaView, .mat for URDME, or .ome.tif for the maps as an image.
+        """
         write = exports.writer_for(path)
         with whole(path) as draft:
-            write(self.table, walk_of(self), draft)
+            write(self.table, self.about, walk_of(self), draft)
+
+    def plot(self) -> "Figure":
+        """Draw the diffusion maps; in 3D, of the middle layer.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with `savefig`, or leave it as the last line of a notebook's cell.
+        """
+        from mesocrowd.plots.diffusion_map import diffusion_map
+
+        return diffusion_map(self.table, self.about, self.medium)[0]
 
 
 def read_rates(path: PathLike) -> Rates:
-    """Open a table that `mesocrowd rates`, the workflow or `Rates.save` wrote."""
+    """Open a table that `mesocrowd rates`, the workflow or `Rates.save` wrote.
+
+    Parameters
+    ----------
+    path
+        The Parquet file, of this or any earlier format version.
+
+    Returns
+    -------
+    Rates
+        The table and its parameters.
+
+    Examples
+    --------
+    >>> from mesocrowd import compute_rates
+    >>> compute_rates(None, [0, 2, 0, 2], h=1, r=0).save("free.parquet")
+    >>> len(read_rates("free.parquet").table)
+    9
+    """
     table = read_table(path, "rates")
     about, table.attrs = dict(table.attrs), {}
     return Rates(table, about)
 
 
 def walk_of(rates: Rates) -> Walk:
+    """The rates as arrays, for the simulators."""
     about = rates.about
     return walk_in(rates.table, Grid(Box.of(about["box"], about["boundary"]), about["h"]))
 
 
 def walk_in(table: pd.DataFrame, grid: Grid) -> Walk:
+    """The same, from a table and its grid."""
     nodes = grid.nearest(table[list(AXES[: grid.dimension])].to_numpy())
     if LISTS[0] in table:
         sources = np.repeat(np.arange(len(table)), table[LISTS[0]].map(len))

@@ -1,21 +1,23 @@
 """Rates from a recipe: the keys of a `rates` entry in a config, or of a model's `geometry`."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from mesocrowd.errors import InputError, require_positive
 from mesocrowd.geometry.layout import AXES, Layout
 from mesocrowd.geometry.placement.layouts import draw_for
-from mesocrowd.geometry.readers import READING, read_layout
+from mesocrowd.geometry.readers import READING, read_layout, read_outline
 from mesocrowd.geometry.voxels import Crowders
-from mesocrowd.lattice.compute import RateProblem
+from mesocrowd.lattice.compute import RateOptions, RateProblem
 from mesocrowd.lattice.rates import Rates
 
-SOLVING = ("boundary", "scheme", "gamma0", "accuracy", "crowder_boundary", "outline_boundary")
+SOLVING = tuple(option.name for option in fields(RateOptions))
 
 
 def chosen(recipe: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    """Those of `keys` that the recipe sets."""
     return {key: recipe[key] for key in keys if recipe.get(key) is not None}
 
 
@@ -34,11 +36,7 @@ def outline_from(recipe: Mapping[str, Any], folder: Path) -> Crowders | None:
     if outline is None:
         return None
     if isinstance(outline, str):
-        keys = {"pixel_size": "outline_pixel_size", "obstacle": "outline_value", "y_axis": "y_axis"}
-        options = {name: recipe.get(key) for name, key in keys.items()}
-        if options["pixel_size"] is None:
-            options["pixel_size"] = recipe.get("pixel_size")
-        return read_layout(folder / outline, **options)
+        return read_outline(folder / outline, recipe)
     if len(outline) not in (3, 4):
         raise InputError("outline: give a file, X Y RADIUS or X Y Z RADIUS.")
     require_positive(outline_radius=outline[-1])
@@ -51,14 +49,16 @@ def outline_from(recipe: Mapping[str, Any], folder: Path) -> Crowders | None:
 def problem_from(
     recipe: Mapping[str, Any], folder: Path, crowders: Crowders | None = None
 ) -> RateProblem:
+    """The checked problem. `crowders` spares reading them again."""
     crowders = crowders_from(recipe, folder) if crowders is None else crowders
-    outline, options = outline_from(recipe, folder), chosen(recipe, SOLVING)
-    return RateProblem(
-        crowders, recipe["box"], recipe["h"], recipe["r"], outline=outline, **options
-    )
+    outline, options = outline_from(recipe, folder), RateOptions(**chosen(recipe, SOLVING))
+    problem = RateProblem(crowders, recipe.get("box"), recipe["h"], recipe["r"], outline, options)
+    problem.about["unit"] = problem.about["unit"] or recipe.get("unit") or ""
+    return problem
 
 
 def rates_from(
     recipe: Mapping[str, Any], folder: Path, cores: int = 1, progress: bool = False
 ) -> Rates:
+    """The solved problem."""
     return problem_from(recipe, folder).run(cores, progress)

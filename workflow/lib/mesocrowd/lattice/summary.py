@@ -1,10 +1,31 @@
 """A rate table in a few lines."""
 
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import pandas as pd
+
+from mesocrowd.geometry.box import Box
 from mesocrowd.lattice.columns import CLOSED
-from mesocrowd.lattice.rates import Rates
+from mesocrowd.lattice.grid import Grid
 
 
-def summary(rates: Rates) -> str:
+class _Rates(Protocol):
+    @property
+    def table(self) -> pd.DataFrame: ...
+
+    @property
+    def about(self) -> dict[str, Any]: ...
+
+
+def describe(about: Mapping[str, Any]) -> str:
+    """The scheme and its two lengths."""
+    unit = f" {about['unit']}" if about.get("unit") else ""
+    return f"{about['scheme']} scheme, h = {about['h']:g}{unit}, r = {about['r']:g}{unit}"
+
+
+def summary(rates: _Rates) -> str:
+    """What a user should check: φ, connectivity, the mean diffusivity, and anything unusual."""
     about, table = rates.about, rates.table
     nodes, statuses = table[table["part"] == 0], table["status"]
     counts = statuses.value_counts()
@@ -20,7 +41,15 @@ def summary(rates: Rates) -> str:
         f"the medium percolates: {', '.join(spans)}",
     ]
     open_ = table[~statuses.isin([*CLOSED, "absorbing"])]
-    if len(open_):
+    if "diffusivity_x" in table:
+        shares = (
+            nodes["accessible_share"]
+            * Grid(Box.of(about["box"], about["boundary"]), about["h"]).volumes
+        )
+        means = shares @ nodes.filter(like="diffusivity_") / shares.sum() / about["gamma0"]
+        by_axis = ", ".join(f"{name[-1]} {mean:.4f}" for name, mean in means.items())
+        lines.append(f"mean local diffusivity over γ₀: {by_axis}")
+    elif len(open_):
         mean = (open_["gamma"] * open_["volume"]).sum() / open_["volume"].sum()
         lines.append(f"mean γ/γ₀ of the open nodes: {mean / about['gamma0']:.4f}")
     further = {

@@ -90,6 +90,15 @@ class Walk:
         matrix.eliminate_zeros()
         return matrix
 
+    def closed_faces(self) -> np.ndarray:
+        """By node and axis: whether no jump joins it to the next node, though both are open."""
+        grid, jumping = self.grid, self.rates > 0
+        lower = np.where(self.directions % 2, self.targets, self.sources)
+        joined = np.zeros((len(grid), grid.dimension), bool)
+        joined[self.nodes[lower[jumping]], self.directions[jumping] // 2] = True
+        open_ = np.bincount(self.nodes, ~(self.closed | self.absorbing), len(grid) + 1) > 0
+        return open_[:-1, None] & open_[grid.neighbours[:, ::2]] & ~joined
+
     def classes(self) -> np.ndarray:
         """Number the sets of rows that all reach each other."""
         return connected_components(self.matrix() > 0, connection="strong")[1]

@@ -1,7 +1,7 @@
 """States and conductances of the conservative scheme, for one block of voxels.
 
 The parts of a voxel that are joined within the voxels around it form one state. Near percolation
-the way round may be the bottleneck of the whole medium, so there only slivers are joined.
+the way around may be the bottleneck of the whole medium, so there only slivers are joined.
 
 The conductance between two states is ‖flux‖/‖difference of their means‖ over the drives of `flows`:
 the geometric mean of the two least-squares fits, one of which errs low and the other high. One
@@ -11,75 +11,41 @@ medium. A conductance is positive wherever a face is open, and exists nowhere el
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import optimize, sparse
-from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import spsolve
 
-from mesocrowd.errors import SolveError
-from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.percolation import groups_of
-from mesocrowd.local import flows
-from mesocrowd.local.fem.attempts import with_retries
-from mesocrowd.local.flows import Flows
-from mesocrowd.local.node import failure
-from mesocrowd.local.result import ABSORBING, Accuracy
+from mesocrowd.local.flows import EPSILON, Flows
+from mesocrowd.local.result import ABSORBING
 
 LIMITS = (1e-9, 20.0)  # on a conductance, where an open face has 1
 LEAN = 2.0  # at ± this power of (1 + cos)/2, a conductance is about a least-squares fit
 CRAMPED = {2: 0.35, 3: 0.1}  # free shares; overlapping balls close a medium at 0.32 and 0.03
 SLIVER = 0.003  # of a voxel
-PER_GRAIN = 3.0  # cut cells to a crowder's radius, in space
-CELLS_A_VOXEL = (8, 32)
 
 
 @dataclass(frozen=True)
-class Network:
-    """Rows are states, or links up an axis. Lengths are in h, and γ₀ = 1."""
+class Conductances:
+    """A block's states, and the links between them up an axis. Lengths are in h, and γ₀ = 1."""
 
+    # By state:
     voxels: np.ndarray
     volumes: np.ndarray
     centroids: np.ndarray
+    inner_points: np.ndarray  # of the largest part
     wall_areas: np.ndarray
     losses: np.ndarray  # rates of absorption by the solids
+    alone: np.ndarray  # as in `Flows`
+    # By link:
     links: np.ndarray
     conductances: np.ndarray
-    retries: int
-
-
-def cells_a_voxel(medium: Medium, h: float, accuracy: Accuracy) -> tuple[int, bool]:
-    """One resolution in space for all blocks, so that they agree; and whether it is enough."""
-    assert medium.box is not None
-    centre = np.add(medium.box.low, medium.box.high) / 2
-    grain = medium.grain(centre, float(np.linalg.norm(medium.box.size)) / 2 + h)
-    wanted = max(CELLS_A_VOXEL[0], PER_GRAIN * h / grain) * (0.01 / accuracy.time) ** 0.25
-    return 2 * int(np.ceil(min(wanted, CELLS_A_VOXEL[1]) / 2)), wanted <= CELLS_A_VOXEL[1]
-
-
-def network(
-    medium: Medium,
-    origin: np.ndarray,
-    h: float,
-    lines: Sequence[np.ndarray],
-    accuracy: Accuracy,
-    per_voxel: int,
-) -> Network | None:
-    """Of the voxels between `lines`, in h from `origin`. Nothing if they are all solid."""
-    reactivities = np.minimum(np.array(medium.reactivities) * h, ABSORBING)
-    block = medium, origin, h, lines, reactivities
-    try:
-        if len(lines) == 2:
-            found, retries = with_retries(lambda *how: flows.in_plane(*block, accuracy, *how))
-        else:
-            found, retries = flows.in_space(*block, per_voxel), 0
-    except SolveError as error:
-        centre = origin + h * np.array([x.mean() for x in lines])
-        raise failure(medium, centre, h, h * max(map(len, lines)), error) from None
-    return None if found is None else _reduce(found, lines, retries)
 
 
 def _states(found: Flows, lines: Sequence[np.ndarray]) -> np.ndarray:
+    """The state of each part."""
     _, voxel, counts = np.unique(found.voxels, axis=0, return_inverse=True, return_counts=True)
     links, state = np.unique(found.links, axis=0), np.arange(len(voxel))
     for cut in np.flatnonzero(counts > 1):
@@ -102,7 +68,8 @@ def _sums(index: np.ndarray, values: np.ndarray) -> np.ndarray:
     return totals
 
 
-def _reduce(found: Flows, lines: Sequence[np.ndarray], retries: int) -> Network:
+def fit_conductances(found: Flows, lines: Sequence[np.ndarray]) -> Conductances:
+    """From the flows through the voxels between `lines`."""
     state = _states(found, lines)
     volumes, wall_areas = _sums(state, found.volumes), _sums(state, found.wall_areas)
     contents = _sums(state, found.contents)
@@ -119,8 +86,11 @@ def _reduce(found: Flows, lines: Sequence[np.ndarray], retries: int) -> Network:
     losses = absorbed / np.maximum(contents[:, -1], absorbed / ABSORBING + 1e-300)
     centroids = _sums(state, found.moments) / volumes[:, None]
     ends = (voxels == 0) | (voxels == [len(x) - 2 for x in lines])
-    conductances = _fitted(links, fluxes, means, centroids, flows.EPSILON * volumes, ends)
-    return Network(voxels, volumes, centroids, wall_areas, losses, links, conductances, retries)
+    conductances = _fitted(links, fluxes, means, centroids, EPSILON * volumes, ends)
+    largest_first = np.argsort(-found.volumes, kind="stable")
+    inner = found.inner_points[largest_first[np.unique(state[largest_first], return_index=True)[1]]]
+    by_state = voxels, volumes, centroids, inner, wall_areas, losses, _sums(state, found.alone)
+    return Conductances(*by_state, links, conductances)
 
 
 def _fitted(
@@ -141,15 +111,23 @@ def _fitted(
     def leaning(power: float) -> np.ndarray:
         return (flux / drop * agreement**power).clip(*LIMITS)
 
+    # Each drive is one block of a single sparse system, whose pattern no leaning changes.
+    fixed, x = ends.T.ravel(), centroids.T.ravel()
+    held, mass = means[:, :d].T.ravel() * fixed, np.tile(masses, d)
+    first, second = (np.add.outer(len(masses) * np.arange(d), end).ravel() for end in (a, b))
+    signs, rows = np.repeat([1.0, -1.0], len(first)), np.tile(np.arange(len(first)), 2)
+    across = sparse.csc_array((signs, (rows, np.append(first, second))), (len(first), len(x)))
+    held_drops, across = across @ held, across[:, ~fixed]
+    stirring = sparse.diags_array(mass[~fixed] + 1e-12)
+
+    @cache
     def excess(power: float) -> float:
-        conductances, energy = leaning(power), 0.0
-        graph = sparse.coo_array((conductances, (a, b)), (len(masses),) * 2)
-        matrix = sparse.csr_array(laplacian(graph + graph.T) + sparse.diags_array(masses + 1e-12))
-        for axis, (fixed, x) in enumerate(zip(ends.T, centroids.T, strict=True)):
-            u, free = means[:, axis] * fixed, ~fixed
-            u[free] = spsolve(matrix[free][:, free], (masses * x - matrix @ u)[free])
-            energy += conductances @ (u[a] - u[b]) ** 2 + masses @ (u - x) ** 2
-        return float(energy - true)
+        """By how much the network dissipates more than the medium."""
+        conductances, u = np.tile(leaning(power), d), held.copy()
+        matrix = across.T @ sparse.diags_array(conductances) @ across + stirring
+        source = (mass * x)[~fixed] - across.T @ (conductances * held_drops)
+        u[~fixed] = spsolve(sparse.csc_array(matrix), source, "MMD_AT_PLUS_A")
+        return float(conductances @ (u[first] - u[second]) ** 2 + mass @ (u - x) ** 2 - true)
 
     low, high = excess(LEAN), excess(-LEAN)
     if low * high >= 0:

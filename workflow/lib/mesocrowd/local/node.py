@@ -3,18 +3,20 @@
 import hashlib
 import os
 import tempfile
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mesocrowd.errors import InputError, SolveError, require_positive
 from mesocrowd.geometry.box import DIRECTIONS, Box
 from mesocrowd.geometry.layout import Layout
+from mesocrowd.geometry.mask_solid import MaskSolid
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.geometry.voxels import Crowders, VoxelMask
+from mesocrowd.geometry.readers import LayoutLike, as_layout
+from mesocrowd.geometry.voxels import VoxelMask
 from mesocrowd.local.fem import first_exit as on_mesh
 from mesocrowd.local.grid import first_exit as on_grid
 from mesocrowd.local.result import ABSORBING, Exit, accuracy_named
@@ -25,9 +27,22 @@ REMEMBERED = 50_000
 
 @dataclass(frozen=True)
 class NodeRates:
-    """λ_ii, and θ by direction ('xp', 'xm', …). A trapped node has zeros for all of them.
+    """How fast, and where to, a tracer leaves one node.
 
-    `error` estimates the relative error of λ_ii; `converged` says that it met the tolerance.
+    Attributes
+    ----------
+    lambda_ii
+        The jump rate: 1 over the mean time to travel the distance h.
+    theta
+        The splitting probabilities, by direction: "xp" for +x, "xm" for −x, and so on.
+    trapped
+        Whether there is no way out. The rate and the probabilities are then all 0.
+    error
+        An estimate of the relative error of `lambda_ii`.
+    converged
+        Whether the estimated errors met the tolerance.
+    retries
+        The number of failed tries before this result.
     """
 
     lambda_ii: float
@@ -39,27 +54,64 @@ class NodeRates:
 
 
 def solve_node(
-    layout: Crowders,
+    layout: LayoutLike,
     h: float,
     r: float,
     *,
     at: Sequence[float] | None = None,
     gamma0: float = 1.0,
     accuracy: str = "default",
+    surface: str = "smooth",
 ) -> NodeRates:
-    """The rates out of a node at `at` (the origin by default), for a tracer of radius r."""
+    """The jump rate and splitting probabilities of one node, from its first exit.
+
+    Parameters
+    ----------
+    layout
+        The crowders: a layout, the path of a file, or a NumPy mask indexed by [z,] y and x.
+    h
+        The lattice spacing.
+    r
+        The tracer's radius.
+    at
+        The node's position. The default is the origin.
+    gamma0
+        The tracer's diffusivity in free space.
+    accuracy
+        "default" or "fine".
+    surface
+        For an image: "smooth" finds the surface between the voxels, and "voxels" takes them as
+        they are.
+
+    Returns
+    -------
+    NodeRates
+        λ_ii and θ, with an estimate of their error.
+
+    Examples
+    --------
+    A disc on the right slows the tracer from the free rate, 4, and turns it to the left.
+
+    >>> from mesocrowd import make_layout
+    >>> node = solve_node(make_layout({"x": [0.5], "y": [0], "radius": 0.3}), h=1, r=0)
+    >>> node.lambda_ii < 4 and node.theta["xp"] < node.theta["xm"]
+    True
+    """
     require_positive(h=h, gamma0=gamma0)
     require_positive(r=r, or_zero=True)
+    layout = as_layout(layout)
     node = np.zeros(layout.dimension) if at is None else np.array(at, dtype=float)
     if not len(layout) and len(node) in (2, 3):
         layout = Layout.empty(len(node))
     if node.shape != (layout.dimension,) or not np.isfinite(node).all():
         raise InputError(f"The layout is {layout.dimension}D: give the node that many numbers.")
-    solid: Any = layout
     if isinstance(layout, VoxelMask):
-        around = Box.of(np.add.outer(node, [-h, h]).ravel().tolist())
-        solid = layout.within(around, r + h / 4, r + h / 2)
-    solver = ExitSolver(Medium((solid,), (0.0,), r), h, accuracy)
+        medium = Medium((_around(layout, node, h, r, surface),), (0.0,), r)
+    elif surface == "smooth":
+        medium = Medium((layout,), (0.0,), r)
+    else:
+        raise InputError(f"The surface '{surface}' is for images. Leave the option out.")
+    solver = ExitSolver(medium, h, accuracy)
     if not solver.free(node[None])[0]:
         raise InputError(
             f"The node at ({', '.join(f'{x:g}' for x in node)}) is covered by a crowder inflated "
@@ -71,6 +123,18 @@ def solve_node(
     return NodeRates(rate, theta, result.trapped, result.error, result.converged, result.retries)
 
 
+def _around(mask: VoxelMask, node: np.ndarray, h: float, r: float, surface: str) -> MaskSolid:
+    low, high = mask.extent
+    if not mask.free_beyond and ((node - h < low) | (node + h > high)).any():
+        spans = " ".join(f"{a:.6g} {b:.6g}" for a, b in zip(low, high, strict=True))
+        warnings.warn(
+            f"the node is nearer than h to the edge of the image ({spans}), or beyond it. The "
+            "outermost pixels are taken to go on there. Choose the node with --at",
+            stacklevel=3,
+        )
+    return MaskSolid(mask, Box.of(np.add.outer(node, [-h, h]).ravel().tolist()), r + h / 4, surface)
+
+
 class ExitSolver:
     """Solves the local domains of one medium, each distinct one once."""
 
@@ -80,6 +144,7 @@ class ExitSolver:
         self._solved: dict[bytes, Exit] = {}
 
     def free(self, points: np.ndarray) -> np.ndarray:
+        """Whether the tracer fits at each of a cluster of points."""
         return self.medium.clearance(points, 2 * CONTACT * self.h) > CONTACT * self.h
 
     def solve(
@@ -94,7 +159,7 @@ class ExitSolver:
         start = np.zeros(d) if start is None else start
         described = all(isinstance(solid, Layout) for solid in self.medium.solids)
         capsules = self.medium.capsules(node, self.h, self.h) if described else node[None]
-        empty = not len(capsules) if described else self.medium.grain(node, self.h) == np.inf
+        empty = not len(capsules) if described else self.medium.is_empty(node, self.h)
         if empty and not (np.nan_to_num(walls).any() or start.any()):
             # A reflecting wall mirrors the jump that would cross it.
             inner = np.isnan(walls)
@@ -107,7 +172,7 @@ class ExitSolver:
                 self._solved.clear()
             problem = self._reactivities, walls, start, self.accuracy
             try:
-                if d == 2:
+                if self.medium.meshed:
                     self._solved[key] = on_mesh.solve_exit(capsules, *problem)
                 else:
                     self._solved[key] = on_grid.solve_exit(self.medium, node, self.h, *problem)
@@ -119,7 +184,7 @@ class ExitSolver:
 def failure(
     medium: Medium, node: np.ndarray, h: float, reach: float, error: SolveError
 ) -> SolveError:
-    """Save the crowders round a failed solve, and say where they are."""
+    """Save the crowders around a failed solve, and say where they are."""
     import pandas as pd
 
     place = " ".join(repr(float(x)) for x in node)

@@ -7,6 +7,7 @@ import numpy as np
 from mesocrowd.errors import InputError, suggestion
 
 ABSORBING = 1e8  # the reactivity, in 1/h, that stands for perfect absorption
+TIGHTER = 0.25  # of the local solver's tolerance, for the resolved medium: it is the yardstick
 
 
 @dataclass(frozen=True)
@@ -16,9 +17,10 @@ class Accuracy:
     time: float
     theta: float
     detail: float  # boundary features below this share of their surroundings are dropped
+    parts: int = 1  # the least number of cells along a mask's pixel
 
 
-ACCURACIES = {"default": Accuracy(0.01, 0.004, 0.02), "fine": Accuracy(0.0008, 0.0008, 0.01)}
+ACCURACIES = {"default": Accuracy(0.01, 0.004, 0.02), "fine": Accuracy(0.0008, 0.0008, 0.01, 2)}
 
 
 def accuracy_named(name: str) -> Accuracy:

@@ -95,7 +95,7 @@ def voxel_map(ax: Any, table: pd.DataFrame, column: str, h: float, **options: An
 
 
 def middle_plane(table: pd.DataFrame) -> tuple[pd.DataFrame, float | None]:
-    """A table in space cut down to its middle layer, and that layer's z."""
+    """A 3D table cut down to its middle layer, and that layer's z."""
     if "z" not in table:
         return table, None
     levels = np.unique(table["z"])

@@ -5,7 +5,8 @@ import argparse
 from mesocrowd.cli.options import AddCommand, cores
 from mesocrowd.cli.options.reading import add_reading_options
 
-BOX = "X0 X1 Y0 Y1, and Z0 Z1 in 3D"
+BOX = "X0 X1 Y0 Y1, and Z0 Z1 in 3D; for an image, the default is all of it"
+FORMATS = ".npz .mtx .csv .vtu .vtk, URDME's .mat, or .ome.tif for the maps"
 CONDITION = "reflecting (default), absorbing or robin:KAPPA"
 
 
@@ -15,6 +16,12 @@ def _solving(command: argparse.ArgumentParser, lattice: bool = True) -> None:
     command.add_argument("--r", type=float, required=True, help="the tracer's radius")
     command.add_argument("--gamma0", type=float, default=1.0, help="free diffusivity (default 1)")
     command.add_argument("--accuracy", choices=("default", "fine"), default="default")
+    command.add_argument(
+        "--surface",
+        choices=("smooth", "voxels"),
+        default="smooth",
+        help="of an image: found between the voxels (default), or the voxels as they are",
+    )
     add_reading_options(command)
 
 
@@ -28,9 +35,14 @@ def add_commands(command: AddCommand) -> None:
     rates = command("rates", "geometry", "a rate table and a diffusion map for a box")
     add = rates.add_argument
     add("layout", metavar="LAYOUT")
-    add("--box", type=float, nargs="+", required=True, metavar="X", help=BOX)
+    add("--box", type=float, nargs="+", metavar="X", help=BOX)
     add("--out", default="rates.parquet", help="the table; the picture goes beside it")
-    add("--scheme", choices=("exit-time", "conservative"), default="exit-time")
+    add(
+        "--scheme",
+        choices=("exit-time", "conservative"),
+        default="exit-time",
+        help="conservative for your own simulations; exit-time (default) is the paper's",
+    )
     add(
         "--boundary",
         nargs="+",
@@ -41,17 +53,33 @@ def add_commands(command: AddCommand) -> None:
     add("--crowder-boundary", metavar="CONDITION", help=CONDITION)
     add("--outline", nargs="+", help="a cell's outline: X Y [Z] RADIUS, or a file")
     add("--outline-boundary", metavar="CONDITION", help=CONDITION)
-    add("--outline-value", metavar="VALUES", help="the inside, if the outline is a mask")
+    add(
+        "--outline-value",
+        metavar="VALUES",
+        help="the inside: a mask's values, or a class of annotation",
+    )
+    add("--outline-channel", type=int, help="one channel of the outline's file, from 1")
+    add("--outline-series", metavar="NAME", help="one image of the outline's file")
     add("--outline-pixel-size", type=float, nargs="+", metavar="SIZE", help="if not --pixel-size")
-    add("--export", nargs="+", default=[], metavar="FILE", help=".npz .mtx .csv .vtu .vtk .mat")
+    add("--export", nargs="+", default=[], metavar="FILE", help=FORMATS)
     add("--cores", type=cores, default="all")
     _solving(rates)
 
     export = command("export", "geometry", "a stored rate table in another program's format")
     export.add_argument("tables", nargs="+", metavar="RATES", help="for .mat, one for each species")
-    export.add_argument("--out", required=True, help=".npz .mtx .csv .vtu .vtk or URDME's .mat")
+    export.add_argument("--out", required=True, help=FORMATS)
 
-    truth = command("diffusivity", "geometry", "the long-time diffusivity of a periodic medium")
+    truth = command(
+        "diffusivity", "diffusivity", "the long-time diffusivity of the resolved medium"
+    )
     truth.add_argument("layout", metavar="LAYOUT")
-    truth.add_argument("--box", type=float, nargs="+", required=True, metavar="X", help=BOX)
+    truth.add_argument("--box", type=float, nargs="+", metavar="X", help=BOX)
+    add = truth.add_argument
+    add(
+        "--faces",
+        choices=("periodic", "mirror"),
+        help="how the box repeats (default: periodic with --box, else mirror)",
+    )
+    add("--fields", metavar="FILE", help="save concentration and flux, as .ome.tif or .npz")
+    add("--cores", type=cores, default="all")
     _solving(truth, lattice=False)

@@ -1,5 +1,7 @@
 """One conforming mesh of a partition, whose cells know their part."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mesocrowd.geometry.free_space import LABEL, Region
@@ -41,7 +43,8 @@ class TiledMesh:
             region.vertices[:] += partition.shifts[part]
             meshes.append(mesh_region(region, options))
         self.part_of_patch = np.repeat(parts, [len(mesh.cells) for mesh in meshes])
-        self.mesh = _stitched(meshes)
+        self.parts_apart = _side_by_side(meshes)
+        self.mesh = _stitched(self.parts_apart)
 
     def by_part(self, mesh: Mesh, by_cell: np.ndarray, count: int) -> np.ndarray:
         """Sum rows that belong to the cells of this mesh, or of a refinement, over each part."""
@@ -50,21 +53,25 @@ class TiledMesh:
         return totals
 
 
-def _stitched(meshes: list[Mesh]) -> Mesh:
-    """One mesh, in which the two copies of each shared face have the same vertices."""
+def _side_by_side(meshes: list[Mesh]) -> Mesh:
+    """One mesh, in which no two parts share a vertex."""
     offsets = np.cumsum([0] + [mesh.vertex_count for mesh in meshes])
     cells = np.concatenate([mesh.cells + offsets[k] for k, mesh in enumerate(meshes)])
-    sides = np.concatenate([mesh.sides for mesh in meshes])
+    return Mesh(
+        modes=np.concatenate([mesh.modes for mesh in meshes]),
+        patch=np.arange(len(cells)),
+        corners=np.concatenate([mesh.corners for mesh in meshes]),
+        cells=cells,
+        sides=np.concatenate([mesh.sides for mesh in meshes]),
+    )
 
+
+def _stitched(mesh: Mesh) -> Mesh:
+    """The same mesh, in which the two copies of each shared face have the same vertices."""
+    cells, sides = mesh.cells, mesh.sides
     # In the order of their labels the copies come in pairs, and each starts where the other ends.
     cell, side = np.nonzero(sides >= SHARED)
     order = np.argsort(sides[cell, side])
     starts, ends = cells[cell, side][order], cells[cell, (side + 1) % 3][order]
     same_vertices = np.column_stack([starts, ends.reshape(-1, 2)[:, ::-1].ravel()])
-    return Mesh(
-        modes=np.concatenate([mesh.modes for mesh in meshes]),
-        patch=np.arange(len(cells)),
-        corners=np.concatenate([mesh.corners for mesh in meshes]),
-        cells=groups_of(int(offsets[-1]), same_vertices).astype(np.int64)[cells],
-        sides=sides,
-    )
+    return replace(mesh, cells=groups_of(mesh.vertex_count, same_vertices).astype(np.int64)[cells])

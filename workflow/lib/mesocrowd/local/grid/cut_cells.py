@@ -1,8 +1,8 @@
-"""Finite volumes on a tensor grid in space, with each cell and face cut to its free share.
+"""Finite volumes on a 2D or 3D tensor grid, with each cell and face cut to its free share.
 
-The free space is where a signed distance is positive. It is sampled twice as finely as the cells:
-in a narrow pore the distance has a ridge, which interpolation between corners would cut off. No
-mesh is generated, so nothing can fail; what the grid does not resolve shows as slow convergence.
+No mesh is generated, so nothing can fail. Among exact shapes, what the grid does not resolve shows
+as slow convergence. For a mask the cells' faces include the pixels', and so the cells are connected
+exactly as the pixels are.
 """
 
 from collections.abc import Sequence
@@ -10,26 +10,51 @@ from functools import reduce
 
 import numpy as np
 
+from mesocrowd.geometry.mask_solid import SNAP
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.jit import int64, kernel
+from mesocrowd.geometry.shares import cell_shares, face_shares
 
 Axes = Sequence[np.ndarray]
-SLAB = 500_000  # cells that are sampled at once
+SLAB = 600_000  # cells that are sampled at once
+TOUCHING = 1e-9  # in units: closes passages at points of contact, as the meshes do
+# A face that is open at all is open by this much. Rounding would swamp the flow through less.
+LEAST_OPENING = np.float32(1e-4)
 
 
-def along(axis: int, values: np.ndarray) -> np.ndarray:
+def along(axis: int, values: np.ndarray, dimension: int) -> np.ndarray:
     """A vector, shaped to broadcast along one axis of the grid."""
-    return values.reshape([-1 if k == axis else 1 for k in range(3)])
+    return values.reshape([-1 if k == axis else 1 for k in range(dimension)])
 
 
 def layers(axis: int, chosen: slice | int | np.ndarray) -> tuple:
+    """An index that picks layers of cells across an axis."""
     return (slice(None),) * axis + (chosen,)
+
+
+def pixel_corners(
+    medium: Medium, origin: np.ndarray, unit: float, lines: Axes, parts: np.ndarray
+) -> list[np.ndarray]:
+    """Corners of cells that no line crosses, nor the face of any mask's pixel.
+
+    `lines` and the result are in `unit`s from `origin`. A pixel has `parts` cells along each axis.
+    """
+    corners = []
+    for axis, (start, given) in enumerate(zip(origin, lines, strict=True)):
+        found, (low, high) = np.array(given, float), start + unit * given[[0, -1]]
+        for mask in medium.masks:
+            edges = (mask.edges(axis, low, high, parts[axis]) - start) / unit
+            after = np.searchsorted(found, edges).clip(1, len(found) - 1)
+            gaps = np.minimum(edges - found[after - 1], found[after] - edges)
+            found = np.union1d(found, edges[gaps > SNAP * mask.spacing[axis] / unit])
+        corners.append(found)
+    return corners
 
 
 class CutCells:
     """`corners` and `centres` are coordinates along each axis, in `unit`s from `origin`.
 
-    `areas[a]` holds the free areas of the faces normal to axis a, outer ones included.
+    `shares` and `openings[a]` are the free shares of the cells and of their faces normal to axis
+    a, outer ones included. `depths` are the centres' distances from the nearest solid, near it.
     """
 
     def __init__(
@@ -42,141 +67,79 @@ class CutCells:
     ) -> None:
         self.corners, self.widths = corners, [np.diff(edges) for edges in corners]
         self.centres = centres or [(edges[1:] + edges[:-1]) / 2 for edges in corners]
-        reach = max(width.max() for width in self.widths) * unit
-        xs, ys, zs = (
-            a + unit * np.interp(np.arange(2 * len(x) - 1) / 2, np.arange(len(x)), x)
-            for a, x in zip(origin, corners, strict=True)
-        )
-        shape = np.array([len(width) for width in self.widths])
-        self.volumes, self._depths = np.empty(shape), np.empty((len(medium.solids), *shape))
-        self.areas = [np.empty(shape + more) for more in np.eye(3, dtype=int)]
-        thickness = max(1, SLAB // shape[1:].prod())
+        self.dimension, self._pixelated = len(corners), bool(medium.masks)
+        self.shape = shape = tuple(len(width) for width in self.widths)
+        self.shares, self.depths = np.empty(shape, np.float32), np.empty(shape, np.float32)
+        self.openings = [
+            np.empty(np.add(shape, more).tolist(), np.float32)
+            for more in np.eye(len(shape), dtype=int)
+        ]
+        self._nearest_solid = np.zeros(shape, np.uint8)
+        thickness = max(1, SLAB // int(np.prod(shape[1:])))
         for first in range(0, shape[0], thickness):
-            last = min(first + thickness, shape[0])
-            fields = medium.fields([xs[2 * first : 2 * last + 1], ys, zs], reach)
-            for depths, field in zip(self._depths, fields, strict=True):
-                depths[first:last] = field[1::2, 1::2, 1::2] / unit
-            # The shift closes passages at points of contact, as in the plane.
-            field = reduce(np.minimum, fields) - 1e-9 * unit
-            _cut(field, first, tuple(self.widths), self.volumes, tuple(self.areas))
+            self._cut(medium, origin, unit, first, min(first + thickness, shape[0]))
 
-    def conductances(self, periodic: bool = False) -> list[np.ndarray]:
-        """From each cell to the next along each axis; from the last to the first if periodic."""
-        result = []
-        for axis, (area, centres) in enumerate(zip(self.areas, self.centres, strict=True)):
-            wrap = centres[0] + np.ptp(self.corners[axis]) if periodic else np.inf
-            spacing = along(axis, np.diff(centres, append=wrap))
-            result.append(area[layers(axis, slice(1, None))] / spacing)
+    def _cut(self, medium: Medium, origin: np.ndarray, unit: float, first: int, last: int) -> None:
+        corners = [self.corners[0][first : last + 1], *self.corners[1:]]
+        axes = [
+            start + unit * np.interp(np.arange(2 * len(x) - 1) / 2, np.arange(len(x)), x)
+            for start, x in zip(origin, corners, strict=True)
+        ]
+        levels = medium.levels(axes, unit * max(width.max() for width in self.widths))
+        centres = (slice(1, None, 2),) * self.dimension
+        if len(levels) > 1:
+            self._nearest_solid[first:last] = np.argmin([a[centres] for a in levels], axis=0)
+        level = reduce(np.minimum, levels)
+        self.depths[first:last] = level[centres] / unit
+        if not self._pixelated:
+            level = level / unit - TOUCHING
+        level = level.astype(np.float32, copy=False)
+        self.shares[first:last] = cell_shares(level)
+        triangles = self.dimension == 3 and not self._pixelated
+        for axis, openings in enumerate(self.openings):
+            found = face_shares(level, axis, triangles)
+            openings[first : last + (axis == 0)] = np.maximum(found, LEAST_OPENING * (found > 0))
+
+    def along(self, axis: int, values: np.ndarray) -> np.ndarray:
+        """A vector in single precision, shaped to broadcast along one axis."""
+        return along(axis, values.astype(np.float32), self.dimension)
+
+    def _sizes(self, flat_axis: int = -1) -> np.ndarray:
+        widths = [self.along(a, w) for a, w in enumerate(self.widths) if a != flat_axis]
+        return reduce(np.multiply, widths)
+
+    def volumes(self) -> np.ndarray:
+        """The cells' free volumes."""
+        return self.shares * self._sizes()
+
+    def areas(self, axis: int) -> np.ndarray:
+        """The free areas of the faces normal to an axis."""
+        return self.openings[axis] * self._sizes(axis)
+
+    def outer_areas(self, wall: int) -> np.ndarray:
+        """The free areas of the grid's outermost faces in a direction (+x, −x, +y…)."""
+        axis, layer = wall // 2, layers(wall // 2, -1 + wall % 2)
+        return self.openings[axis][layer] * self._sizes(axis)[layer]
+
+    def conductances(self) -> np.ndarray:
+        """By axis, from each cell to the next. The last has none."""
+        result = np.empty((self.dimension, *self.shape), np.float32)
+        for axis, centres in enumerate(self.centres):
+            factors = self._sizes(axis) / self.along(axis, np.diff(centres, append=np.inf))
+            np.multiply(self.openings[axis][layers(axis, slice(1, None))], factors, result[axis])
         return result
 
     def absorption(self, reactivities: np.ndarray) -> np.ndarray:
         """Each cell's conductance into the solids that absorb."""
+        squared = np.zeros(self.shape, np.float32)
         if not reactivities.any():
-            return np.zeros_like(self.volumes)
-        surface = np.sqrt(sum(np.diff(area, axis=a) ** 2 for a, area in enumerate(self.areas)))
-        rate, depth = reactivities[self._depths.argmin(axis=0)], self._depths.min(axis=0)
+            return squared
+        for axis, openings in enumerate(self.openings):
+            below, above = (openings[layers(axis, s)] for s in (slice(-1), slice(1, None)))
+            # A pixel may have a wall on both sides, and those must not cancel.
+            middle = self.shares if self._pixelated else below
+            squared += ((abs(above - middle) + abs(middle - below)) * self._sizes(axis)) ** 2
+        rates = reactivities.astype(np.float32)[self._nearest_solid]
         # A cell's value belongs to its centre; one behind the surface is moved just before it.
-        return surface * rate / (1 + rate * np.maximum(depth, 0.02 * self.widths[0].max()))
-
-
-def components(conductances: list[np.ndarray], live: np.ndarray) -> np.ndarray:
-    """Number the groups of live cells that conductances join, without wrapping; others get −1."""
-    return _components(conductances[0], conductances[1], conductances[2], live)
-
-
-@kernel
-def _components(cx: np.ndarray, cy: np.ndarray, cz: np.ndarray, live: np.ndarray) -> np.ndarray:
-    nx, ny, nz = live.shape
-    root = np.arange(live.size, dtype=np.int32)
-    for i in range(nx):
-        for j in range(ny):
-            for k in range(nz):
-                cell = (i * ny + j) * nz + k
-                for joined, stride in (
-                    (i > 0 and cx[i - 1, j, k] > 0, ny * nz),
-                    (j > 0 and cy[i, j - 1, k] > 0, nz),
-                    (k > 0 and cz[i, j, k - 1] > 0, int64(1)),
-                ):
-                    if joined:
-                        a, b = cell, cell - stride
-                        while root[a] != a:
-                            a = root[a]
-                        while root[b] != b:
-                            root[b] = root[root[b]]
-                            b = root[b]
-                        root[max(a, b)] = min(a, b)
-    count, flat = 0, live.ravel()
-    for cell in range(live.size):
-        if root[cell] != cell:
-            root[cell] = root[root[cell]]
-        else:
-            root[cell] = count if flat[cell] else -1
-            count += flat[cell]
-    return root.reshape(live.shape)
-
-
-@kernel
-def _triangle(a: float, b: float, c: float) -> float:
-    """The share of a triangle where a linear function with these corner values is positive."""
-    low, high = min(a, b, c), max(a, b, c)
-    middle = max(min(a, b), min(max(a, b), c))
-    if high <= 0 or low > 0:
-        return 1.0 * (low > 0)
-    if middle <= 0:
-        return high * high / ((high - low) * (high - middle))
-    return 1 - low * low / ((high - low) * (middle - low))
-
-
-@kernel
-def _square(a: float, b: float, c: float, d: float) -> float:
-    """The positive share of a face, from its corners in cyclic order."""
-    if min(a, b, c, d) > 0 or max(a, b, c, d) <= 0:
-        return 1.0 * (a > 0)
-    m = (a + b + c + d) / 4
-    return (_triangle(a, b, m) + _triangle(b, c, m) + _triangle(c, d, m) + _triangle(d, a, m)) / 4
-
-
-@kernel
-def _cut(f: np.ndarray, first: int, widths: tuple, volumes: np.ndarray, areas: tuple) -> None:
-    """Fill in the cells from layer `first` on, and their faces. Each has 3 × 3 × 3 samples."""
-    dx, dy, dz = widths
-    ax, ay, az = areas
-    nx, ny, nz = f.shape[0] // 2, len(dy), len(dz)
-    flat, sx, sy = f.ravel(), f.shape[1] * f.shape[2], f.shape[2]
-
-    def at(index: int) -> float:
-        return flat[np.uint64(index)]
-
-    def face(corner: int, u: int, v: int) -> float:
-        share = 0.0
-        for p in (corner, corner + u, corner + v, corner + u + v):
-            share += _square(at(p), at(p + u), at(p + u + v), at(p + v))
-        return share / 4
-
-    sums, sizes, line = np.empty(sy), np.empty(sy), np.empty(sy - 1)
-    for i in range(nx):
-        for j in range(ny):
-            # An eighth of a cell is free by Σ max(f, 0) / Σ |f| over its corners, to second order.
-            line[:] = 0
-            for a in range(2 * i, 2 * i + 2):
-                for b in range(2 * j, 2 * j + 2):
-                    for c in range(sy):
-                        p, q, r, s = f[a, b, c], f[a + 1, b, c], f[a, b + 1, c], f[a + 1, b + 1, c]
-                        sums[c] = max(p, 0.0) + max(q, 0.0) + max(r, 0.0) + max(s, 0.0)
-                        sizes[c] = abs(p) + abs(q) + abs(r) + abs(s)
-                    for c in range(sy - 1):
-                        line[c] += (sums[c] + sums[c + 1]) / (sizes[c] + sizes[c + 1])
-            n = first + i
-            for k in range(nz):
-                corner, share = 2 * (i * sx + j * sy + k), (line[2 * k] + line[2 * k + 1]) / 8
-                cut = 0 < share < 1
-                volumes[n, j, k] = share * dx[n] * dy[j] * dz[k]
-                ax[n, j, k] = (face(corner, sy, 1) if cut else share) * dy[j] * dz[k]
-                ay[n, j, k] = (face(corner, sx, 1) if cut else share) * dx[n] * dz[k]
-                az[n, j, k] = (face(corner, sx, sy) if cut else share) * dx[n] * dy[j]
-                if i == nx - 1:
-                    ax[n + 1, j, k] = face(corner + 2 * sx, sy, 1) * dy[j] * dz[k]
-                if j == ny - 1:
-                    ay[n, ny, k] = face(corner + 2 * sy, sx, 1) * dx[n] * dz[k]
-                if k == nz - 1:
-                    az[n, j, nz] = face(corner + 2, sx, sy) * dx[n] * dy[j]
+        depths = np.maximum(self.depths, np.float32(0.02 * self.widths[0].max()))
+        return np.sqrt(squared) * rates / (1 + rates * depths)

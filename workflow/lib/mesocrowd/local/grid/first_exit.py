@@ -1,25 +1,45 @@
-"""The first exit from a perforated unit ball, by cut cells on ever finer grids.
+"""The first exit from a perforated unit disc or ball, by cut cells on ever finer grids.
 
 One solve serves a node: with g the Green's function of the start, E = ∫g, and θ_j is the flux of
-g through the part of the sphere where coordinate j is the largest.
+g through the part of the rim where coordinate j is the largest.
 """
 
 import itertools
-from dataclasses import replace
-from functools import lru_cache
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.local.grid import cut_cells, multigrid
-from mesocrowd.local.grid.cut_cells import CutCells, along, layers
+from mesocrowd.local.grid import multigrid
+from mesocrowd.local.grid.ball import Ball, centred_ball
+from mesocrowd.local.grid.components import components
+from mesocrowd.local.grid.cut_cells import CutCells, layers, pixel_corners
 from mesocrowd.local.result import Accuracy, Exit
 
-LEVELS = (8, 12, 18, 27, 40, 60, 90)  # cells per h; the last needs about 1.2 GB
+LEVELS = (8, 12, 18, 27, 40, 60, 90)  # cells per h among exact shapes; the last needs about 0.7 GB
 PER_GRAIN = 1.7  # cells per crowder radius on the first grid
+SURE = 40  # cells per h at which a start with no way out counts as trapped
 # Narrow throats converge unevenly, above all on coarse grids, where errors of both signs cancel. On
 # n cells per h the error is therefore put at 1 + UNEVEN/n times the step from the grid before.
 UNEVEN = 27
+# A mask's grids have from so few to so many cells per h, by dimension, or else one a pixel. Cells
+# far finer than the pixels would only resolve what the image does not know.
+MASK_LEVELS = {2: (16.0, 128.0), 3: (8.0, 32.0)}
+TOLERANCE = 3e-5
+BYTES_A_CELL = 110  # the measured peak
+
+
+@dataclass(frozen=True)
+class Rung:
+    """One grid of a sequence, and how far its answer can be trusted."""
+
+    ball: Ball
+    ratio: float  # of the cells' width on the grid before to theirs
+    safety: float  # the error is so many times the step from the grid before
+    sees_all: bool  # whether it has every throat that will be looked for
+    resolves: bool  # whether it is fine enough for the crowders
+    comparable: bool = True  # whether the next may extrapolate from it
 
 
 def solve_exit(
@@ -32,27 +52,77 @@ def solve_exit(
     accuracy: Accuracy,
 ) -> Exit:
     """Extrapolate from the last two grids, once the step between them is within tolerance."""
-    wanted = PER_GRAIN * h / medium.grain(node, h)
-    first = min(max(1, int(np.searchsorted(LEVELS, wanted))), len(LEVELS) - 2)
-    coarse, result = None, Exit.none(3)
-    for before, n in itertools.pairwise(LEVELS[first - 1 :]):
-        fine = on_grid(medium, node, h, reactivities, walls, start, n)
+    ladder = _on_pixels if medium.masks else _among_shapes
+    coarse, comparable, result = None, True, Exit.none(len(node))
+    for rung in ladder(medium, node, h, tuple(np.isnan(walls)), accuracy):
+        fine = on_grid(medium, node, h, reactivities, walls, start, rung.ball)
         if fine is None:
-            # A throat that no grid so far has seen may still be open: look down to 40 cells.
-            coarse, result = None, Exit.none(3)
-            if n >= 40:
+            # A throat that no grid so far has seen may still be open.
+            coarse, result = None, Exit.none(len(node))
+            if rung.sees_all:
                 return result
             continue
         values, error = fine, np.full(len(fine), np.inf)
         if coarse is not None:
-            error = (1 + UNEVEN / n) * abs(fine - coarse)
-            values = fine + (fine - coarse) / ((n / before) ** 2 - 1)
+            error = rung.safety * abs(fine - coarse)
+            values = fine + comparable * (fine - coarse) / (rung.ratio**2 - 1)
             values = values if values[0] > fine[0] / 2 else fine
-        result = Exit.of(values[0], values[1:7], values[7], min(error[0] / fine[0], 1.0))
+        result = Exit.of(values[0], values[1:-1], values[-1], min(error[0] / fine[0], 1.0))
         if result.error <= accuracy.time and error[1:].max() <= accuracy.theta:
-            return replace(result, converged=n >= wanted)
-        coarse = fine
+            return replace(result, converged=rung.resolves)
+        coarse, comparable = fine, rung.comparable
     return replace(result, converged=False)
+
+
+def most_cells(medium: Medium, h: float, accuracy: Accuracy) -> float:
+    """About how many cells the finest grid of a node may have."""
+    if not medium.masks:
+        return (2 * LEVELS[-1]) ** 3
+    finest = medium.parts_of_a_pixel(h / MASK_LEVELS[medium.dimension][1] / accuracy.parts)
+    return float((2 * h * finest / np.min([mask.spacing for mask in medium.masks], axis=0)).prod())
+
+
+def _among_shapes(
+    medium: Medium, node: np.ndarray, h: float, open_sides: tuple[bool, ...], _: Accuracy
+) -> Iterator[Rung]:
+    wanted = PER_GRAIN * h / medium.grain(node, h)
+    first = min(max(1, int(np.searchsorted(LEVELS, wanted))), len(LEVELS) - 2)
+    for before, n in itertools.pairwise(LEVELS[first - 1 :]):
+        yield Rung(centred_ball(n, open_sides), n / before, 1 + UNEVEN / n, n >= SURE, n >= wanted)
+
+
+def _on_pixels(
+    medium: Medium, node: np.ndarray, h: float, open_sides: tuple[bool, ...], accuracy: Accuracy
+) -> Iterator[Rung]:
+    """Grids that follow a mask's pixels, each twice as fine as the last.
+
+    A first one with cells of two pixels only gives the error of the next: it may leak.
+    """
+    fewest, most = MASK_LEVELS[len(node)]
+    spacing = np.min([mask.spacing for mask in medium.masks], axis=0)
+    shapes = PER_GRAIN * h / medium.grain(node, h)
+    fewest, most = (
+        max(fewest, min(shapes, LEVELS[-1] / 2)),
+        max(most * accuracy.parts, min(4 * shapes, LEVELS[-1])),
+    )
+    parts = medium.parts_of_a_pixel(h / fewest)
+    # Cells of two pixels serve along the axes where enough of them are left.
+    halved = np.where(h / spacing >= 2 * fewest * (1 - 1e-6), 0.5, parts)
+    ladder = [halved, np.maximum(2 * halved, parts)]
+    while (2 * ladder[-1] * h / spacing).min() <= most * (1 + 1e-6):
+        ladder.append(2 * ladder[-1])
+    for parts in ladder:
+        # Two more cells on each open side hold the far ends of the links that cross the rim.
+        ends = 1 + 2 * spacing / parts / h
+        lines = [
+            np.array([-x * down, x * up])
+            for x, up, down in zip(ends, open_sides[::2], open_sides[1::2], strict=True)
+        ]
+        corners = pixel_corners(medium, node, h, lines, parts)
+        ball = Ball(corners, [(x[1:] + x[:-1]) / 2 for x in corners])
+        n, exact = (parts * h / spacing).min(), bool(parts.min() >= 1)
+        safety = 1 + bool(shapes) * UNEVEN / n
+        yield Rung(ball, 2, safety, exact and (not shapes or n >= SURE), n >= shapes, exact)
 
 
 def on_grid(
@@ -62,80 +132,53 @@ def on_grid(
     reactivities: np.ndarray,
     walls: np.ndarray,
     start: np.ndarray,
-    n: int,
+    ball: Ball,
 ) -> np.ndarray | None:
-    """(E, six θ, loss) with n cells per h, or nothing if the start has no way out."""
-    ball = _ball(n, tuple(np.isnan(walls)))
+    """(E, θ by direction, loss) on one grid, or nothing if the start has no way out."""
     cells = CutCells(medium, node, h, ball.corners, ball.centres)
-    conductances = cells.conductances()
+    conductances, volumes = cells.conductances(), cells.volumes()
     outflow = np.concatenate([c.ravel()[f] for c, f in zip(conductances, ball.faces, strict=True)])
-    outflow /= ball.fractions
-    for conductance, inner in zip(conductances, ball.inner, strict=True):
-        conductance *= inner
+    outflow = outflow / ball.fractions
+    conductances *= ball.inner
     absorption = cells.absorption(reactivities)
     for wall in np.flatnonzero(walls > 0).tolist():
-        layer = layers(wall // 2, 0 if wall % 2 else -1)
-        absorption[layer] += walls[wall] * cells.areas[wall // 2][layer]
+        axis, end = wall // 2, -1 + wall % 2
+        rate = walls[wall] / (1 + walls[wall] * abs(ball.centres[axis][end]))
+        absorption[layers(axis, end)] += rate * cells.outer_areas(wall)
     absorption *= ball.inside
-    leak = absorption + np.bincount(ball.cells, outflow, absorption.size).reshape(absorption.shape)
+    leak = absorption.copy()
+    np.add.at(leak.ravel(), ball.cells, outflow.astype(leak.dtype))
 
-    groups = cut_cells.components(conductances, (cells.volumes > 0) & ball.inside)
-    source = _source(ball.centres, start * n, n, groups)
+    live = (volumes > 0) & ball.inside
+    source, groups = (
+        _source(ball.centres, start, conductances, live),
+        components(conductances, live),
+    )
     reached = groups == groups.flat[source.argmax()]
     if not source.any() or not leak[reached].any():
         return None
-    for values in (leak, *conductances):
-        values *= reached
-    green = multigrid.solve(conductances, leak, source, 3e-5)
+    leak *= reached
+    conductances *= reached
+    green = multigrid.solve(conductances, leak, source, TOLERANCE)
     theta = (outflow * green.ravel()[ball.cells]) @ ball.shares
-    return np.array([np.vdot(green, cells.volumes), *theta, np.vdot(green, absorption)])
+    time, loss = ((green * weights).sum(dtype=float) for weights in (volumes, absorption))
+    return np.array([time, *theta, loss])
 
 
-def _source(centres: list[np.ndarray], start: np.ndarray, n: int, groups: np.ndarray) -> np.ndarray:
-    """Trilinear weights on the cells round the start, kept to the group with most weight."""
-    hats = [(1 - abs(x * n - a)).clip(0).round(12) for x, a in zip(centres, start, strict=True)]
-    block = np.ix_(*(np.flatnonzero(hat) for hat in hats))
-    weights = hats[0][block[0]] * hats[1][block[1]] * hats[2][block[2]] * (groups[block] >= 0)
-    source = np.zeros(groups.shape)
+def _source(
+    centres: Sequence[np.ndarray], start: np.ndarray, conductances: np.ndarray, live: np.ndarray
+) -> np.ndarray:
+    """Multilinear weights on the cells around the start, kept to its own side of any wall."""
+    places = [
+        round(np.interp(a, x, np.arange(len(x))), 9) for x, a in zip(centres, start, strict=True)
+    ]
+    block = tuple(slice(int(place), int(np.ceil(place)) + 1) for place in places)
+    weights = live[block].astype(float)
+    for place, index in zip(places, np.ogrid[block], strict=True):
+        weights *= 1 - abs(index - place)
+    source = np.zeros(live.shape, np.float32)
     if weights.any():
-        weights *= groups[block] == groups[block].flat[weights.argmax()]
+        sides = components(conductances[:, *block], live[block])
+        weights *= sides == sides.flat[weights.argmax()]
         source[block] = weights / weights.sum()
     return source
-
-
-class _Ball:
-    """A grid with a cell centred on the node, and where its links cross the unit sphere."""
-
-    def __init__(self, n: int, open_sides: tuple[bool, ...]) -> None:
-        self.centres, self.corners = [], []
-        for up, down in zip(open_sides[::2], open_sides[1::2], strict=True):
-            steps = np.arange(-n * down, n * up + 1)
-            self.centres.append(steps / n)
-            self.corners.append(
-                ((np.append(steps, steps[-1] + 1) - 0.5) / n).clip(-2 * down, 2 * up)
-            )
-        squared = sum(along(axis, x**2) for axis, x in enumerate(self.centres))
-        self.inside = np.asarray(squared < 1 - 1e-9)
-        self.inner, self.faces, cells, fractions, points = [], [], [], [], []
-        for axis in range(3):
-            following = np.roll(self.inside, -1, axis)
-            self.inner.append(self.inside & following)
-            following[layers(axis, -1)] = self.inside[layers(axis, -1)]
-            self.faces.append(np.flatnonzero(self.inside != following))
-            index = np.array(np.unravel_index(self.faces[-1], self.inside.shape))
-            index[axis] += ~self.inside.flat[self.faces[-1]]
-            point = np.array([x[i] for x, i in zip(self.centres, index, strict=True)])
-            sign = np.where(self.inside.flat[self.faces[-1]], 1, -1)
-            crossing = sign * np.sqrt(1 - (point**2).sum(axis=0) + point[axis] ** 2)
-            fractions.append(abs(crossing - point[axis]) * n)
-            point[axis] = crossing
-            points.append(point.T)
-            cells.append(np.ravel_multi_index(tuple(index), self.inside.shape))
-        self.cells, self.fractions = np.concatenate(cells), np.concatenate(fractions)
-        # A link near the seam of two parts of the sphere is shared between them.
-        signed = np.repeat(np.concatenate(points), 2, axis=1) * np.tile([1, -1], 3)
-        weights = (1 + n * (signed - signed.max(axis=1, keepdims=True))).clip(0)
-        self.shares = weights / weights.sum(axis=1, keepdims=True)
-
-
-_ball = lru_cache(maxsize=12)(_Ball)

@@ -1,160 +1,173 @@
-"""Conjugate gradients for a seven-point stencil, preconditioned by multigrid.
+"""Steady diffusion on a 2D or 3D grid: conjugate gradients, preconditioned by multigrid.
 
-`cx[i, j, k]` couples a cell to the next along x, and the last cell to the first. A coarse cell
-joins 2 × 2 × 2 fine ones, so every level has the same kind of stencil.
+The red cells of a chequerboard are eliminated exactly, so the iteration holds only the black half
+of the grid. It is written here, and not taken from pyamg, because it never assembles a matrix:
+a conductance may be a single byte. An earlier and slower form was already 8 to 18 times as fast.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-import numba
 import numpy as np
 
 from mesocrowd.errors import SolveError
-from mesocrowd.jit import kernel
+from mesocrowd.jit import kernel, summing_kernel
+from mesocrowd.local.grid.aggregates import coarsen_grid
+from mesocrowd.local.grid.chequerboard import BLACK, GATHER, OUTFLOW, RED, RELAX, Chequerboard
+from mesocrowd.local.grid.coarse import BOOST, CoarseLevels
 
-DAMPING = 0.9  # of Jacobi's smoother
-BOOST = 1.6  # constants on coarse cells are too stiff, by up to a factor of 2
-MAX_ITERATIONS = 2000
-APPLY, RESTRICT, SMOOTH = 0, 1, 2
+MAX_ITERATIONS = 500  # about 15 are usual
 
-# Sums may be reordered here, so that they vectorise.
-summing = numba.njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"})
+
+class Multigrid:
+    """Solves  Σ c·(u − u_neighbour) + leak·u = source  for any leaks and sources.
+
+    `conductances[a]` times `scales[a]` joins a cell to the next along axis a, and the last cell
+    to the first. They may be bytes, up to 127. The answers are in single precision, unless the
+    conductances are in double. In a group of cells that does not leak, u is fixed only up to a
+    constant.
+    """
+
+    def __init__(self, conductances: np.ndarray, scales: Sequence[float] | None = None) -> None:
+        dimension = len(conductances)
+        scales = scales or [1.0] * dimension
+        self._shape = conductances.shape[1:]
+        self._float = np.result_type(conductances.dtype, np.float32)
+        conductances = _with_even_periods(conductances)
+        parents, graphs, below = coarsen_grid(*_as_3d(conductances, np.array(scales)))
+        self._coarse = CoarseLevels(graphs, below)
+        del graphs, below
+        self._board = Chequerboard(conductances, scales)
+        parents += 1
+        self._parents = self._board.split(parents.reshape(self._board.shape).view(np.uint32))
+        self.iterations = 0  # of the latest solve
+
+    def set_leak(self, leak: np.ndarray, scale: float = 1.0) -> None:
+        """Each cell's conductance to a reservoir at 0, in the type of the conductances."""
+        board = self._board
+        board.leak, board.leak_scale = self._split(leak, board.leak.dtype), scale
+        self._coarse.source[:] = 0
+        for colour in (RED, BLACK):
+            _restrict(board.leak[colour], self._parents[colour], self._coarse.source)
+        self._coarse.source *= scale
+        self._coarse.take_leak()
+
+    def solve(
+        self,
+        source: np.ndarray,
+        tolerance: float,
+        ceiling: float | None = None,
+        step: Callable[[], object] = lambda: None,
+    ) -> np.ndarray:
+        """u, to a relative `tolerance` in the energy norm. `step` is called at each iteration.
+
+        If what matters is `ceiling` − source·u, as in a cell problem, the tolerance is relative
+        to that difference, which can be far smaller than either term.
+        """
+        board = self._board
+        red_source, black_source = self._split(source, source.dtype)
+        residual, direction = black_source.astype(self._float), red_source.astype(self._float)
+        red_source = red_source.copy()
+        del source, black_source
+        u, black, red = (np.zeros(board.size, self._float) for _ in range(3))
+        board.sweep(RELAX, RED, direction, u, red)
+        board.sweep(GATHER, BLACK, u, red, black)
+        residual += black
+        gained, remaining = _dot(direction, red), np.inf
+        for self.iterations in range(MAX_ITERATIONS):
+            self._precondition(residual, black, red)
+            previous, remaining = remaining, _dot(residual, black)
+            # Rounding hides a difference below a millionth of the ceiling.
+            size = gained if ceiling is None else max(ceiling - gained, 1e-6 * ceiling)
+            if abs(remaining) <= tolerance**2 * size:
+                break
+            if not remaining > 0:
+                raise SolveError("the conjugate gradients broke down")
+            _combine(direction, remaining / previous, black, 1.0)
+            red.fill(0)
+            board.sweep(RELAX, RED, red, direction, red)
+            board.sweep(OUTFLOW, BLACK, direction, red, black)
+            length = remaining / _dot(direction, black)
+            _combine(u, 1.0, direction, length)
+            _combine(residual, 1.0, black, -length)
+            gained += length * remaining
+            step()
+        else:
+            raise SolveError("the conjugate gradients did not converge")
+        del residual, direction, black
+        red[:] = red_source
+        board.sweep(RELAX, RED, red, u, red)
+        return board.join(red, u)[tuple(map(slice, self._shape))]
+
+    def _precondition(self, residual: np.ndarray, black: np.ndarray, red: np.ndarray) -> None:
+        """Put an approximate answer to `residual` in `black`: smooth, correct, smooth."""
+        board, coarse = self._board, self._coarse
+        red.fill(0)
+        board.sweep(RELAX, BLACK, residual, red, black)
+        board.sweep(GATHER, RED, red, black, red)
+        coarse.source[:] = 0
+        _restrict(red, self._parents[RED], coarse.source)
+        coarse.cycle()
+        _prolong(coarse.solution, BOOST, self._parents[RED], red)
+        board.sweep(RELAX, BLACK, residual, red, black)
+
+    def _split(self, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        if self._shape != self._board.shape:
+            values = np.pad(values, [(0, a) for a in np.subtract(self._board.shape, self._shape)])
+        return self._board.split(values.astype(dtype, copy=False))
 
 
 def solve(
-    conductances: Sequence[np.ndarray], leak: np.ndarray, source: np.ndarray, tolerance: float
+    conductances: np.ndarray, leak: np.ndarray, source: np.ndarray, tolerance: float
 ) -> np.ndarray:
-    """u with  Σ c·(u − u_next) + leak·u = source, to a relative `tolerance` in the energy norm.
+    """The answer of a `Multigrid` to one leak and one source."""
+    solver = Multigrid(conductances)
+    solver.set_leak(leak)
+    return solver.solve(source, tolerance)
 
-    In a group of cells that does not leak, u is fixed only up to a constant.
+
+def _with_even_periods(conductances: np.ndarray) -> np.ndarray:
+    """Across an odd period, put a layer of cells in the middle of the links that wrap around.
+
+    Two links of twice the conductance in series change nothing, and keep the colours alternating.
     """
-    level = _Level(conductances, leak)
-    u, residual = np.zeros_like(leak), np.array(source, float, order="C")
-    direction = np.zeros_like(leak)
-    first = energy = level.cycle(residual)
-    turn = 0.0
-    for _ in range(MAX_ITERATIONS):
-        if energy <= tolerance**2 * first:
-            return u
-        _add(direction, turn, level.result, 1.0, level.spans)
-        step = energy / _sweep(APPLY, *level.stencil, direction, residual, level.result)
-        _add(u, 1.0, direction, step, level.spans)
-        _add(residual, 1.0, level.result, -step, level.spans)
-        previous, energy = energy, level.cycle(residual)
-        turn = energy / previous
-    raise SolveError("the conjugate gradients did not converge")
+    for axis, size in enumerate(conductances.shape[1:]):
+        if size % 2 and conductances[axis].take(-1, axis).any():
+            more = [(0, int(k == axis + 1)) for k in range(conductances.ndim)]
+            conductances = np.pad(conductances, more)
+            layers = np.moveaxis(conductances[axis], axis, 0)
+            layers[-2:] = 2 * layers[-2]
+    return conductances
 
 
-class _Level:
-    def __init__(self, conductances: Sequence[np.ndarray], leak: np.ndarray) -> None:
-        cx, cy, cz = conductances
-        diagonal, self.spans, coarse = _prepare(cx, cy, cz, leak)
-        self.stencil = cx, cy, cz, diagonal, self.spans
-        self.guess, self.result = np.zeros_like(leak), np.zeros_like(leak)
-        self.below = _Level(list(coarse[:3]), coarse[3]) if max(leak.shape) > 3 else None
-        self.passed_down = np.zeros(coarse.shape[1:])
-
-    def cycle(self, source: np.ndarray) -> float:
-        """Put an approximate solution in `result`. Returns its product with the source."""
-        _start(self.guess, source, self.stencil[3], self.spans)
-        if self.below:
-            self.passed_down.fill(0)
-            _sweep(RESTRICT, *self.stencil, self.guess, source, self.passed_down)
-            self.below.cycle(self.passed_down)
-            _correct(self.guess, self.below.result, self.spans)
-        return _sweep(SMOOTH, *self.stencil, self.guess, source, self.result)
+def _as_3d(conductances: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A 2D grid becomes the one layer of a 3D grid."""
+    if len(conductances) == 3:
+        return np.ascontiguousarray(conductances), scales
+    return np.pad(conductances, [(1, 0), (0, 0), (0, 0)])[:, None], np.append(0, scales)
 
 
-@kernel
-def _prepare(
-    cx: np.ndarray, cy: np.ndarray, cz: np.ndarray, leak: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The diagonal, each line's span of live cells, and the coarse conductances and leak."""
-    nx, ny, nz = leak.shape
-    diagonal, spans = np.empty_like(leak), np.zeros((nx, ny, 2), np.uint64)
-    coarse = np.zeros((4, (nx + 1) // 2, (ny + 1) // 2, (nz + 1) // 2))
-    for i in range(nx):
-        for j in range(ny):
-            for k in range(nz):
-                total = leak[i, j, k] + cx[i, j, k] + cy[i, j, k] + cz[i, j, k]
-                diagonal[i, j, k] = total + cx[i - 1, j, k] + cy[i, j - 1, k] + cz[i, j, k - 1]
-                if diagonal[i, j, k] > 0:
-                    if spans[i, j, 1] == 0:
-                        spans[i, j, 0] = k
-                    spans[i, j, 1] = k + 1
-                    a, b, c = i // 2, j // 2, k // 2
-                    coarse[0, a, b, c] += cx[i, j, k] * (i % 2 or i == nx - 1)
-                    coarse[1, a, b, c] += cy[i, j, k] * (j % 2 or j == ny - 1)
-                    coarse[2, a, b, c] += cz[i, j, k] * (k % 2 or k == nz - 1)
-                    coarse[3, a, b, c] += leak[i, j, k]
-    return diagonal, spans, coarse
-
-
-@summing
-def _sweep(
-    task: int,
-    cx: np.ndarray,
-    cy: np.ndarray,
-    cz: np.ndarray,
-    diagonal: np.ndarray,
-    spans: np.ndarray,
-    u: np.ndarray,
-    source: np.ndarray,
-    out: np.ndarray,
-) -> float:
-    """Write Au and return u·Au; or sum the residual by coarse cell; or smooth u as `cycle` says."""
-    nx, ny, nz = u.shape
-    one, top, total, line = np.uint64(1), np.uint64(nz - 1), 0.0, np.zeros(nz)
-    for i in range(nx):
-        west, east = (i or nx) - 1, (i + 1) % nx
-        for j in range(ny):
-            south, north = (j or ny) - 1, (j + 1) % ny
-            first, last = spans[i, j, 0], spans[i, j, 1]
-            for k in range(first, last):
-                value = diagonal[i, j, k] * u[i, j, k] - cx[i, j, k] * u[east, j, k]
-                value -= cx[west, j, k] * u[west, j, k] + cy[i, j, k] * u[i, north, k]
-                line[k] = value - cy[i, south, k] * u[i, south, k]
-            for k in range(max(first, one), min(last, top)):
-                line[k] -= cz[i, j, k - one] * u[i, j, k - one] + cz[i, j, k] * u[i, j, k + one]
-            for end in range(0, nz, max(nz - 1, 1)):
-                line[end] -= cz[i, j, end - 1] * u[i, j, end - 1]
-                line[end] -= cz[i, j, end] * u[i, j, end + 1 - nz]
-            if task == APPLY:
-                for k in range(first, last):
-                    out[i, j, k] = line[k]
-                    total += u[i, j, k] * line[k]
-            elif task == RESTRICT:
-                for k in range(first, last):
-                    out[i // 2, j // 2, k >> one] += source[i, j, k] - line[k]
-            else:
-                for k in range(first, last):
-                    change = DAMPING * (source[i, j, k] - line[k]) / diagonal[i, j, k]
-                    out[i, j, k] = u[i, j, k] + change if diagonal[i, j, k] > 0 else 0.0
-                    total += out[i, j, k] * source[i, j, k]
+@summing_kernel
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = 0.0
+    for k in range(len(a)):
+        total += np.float64(a[k]) * b[k]
     return total
 
 
 @kernel
-def _start(u: np.ndarray, source: np.ndarray, diagonal: np.ndarray, spans: np.ndarray) -> None:
-    for i in range(u.shape[0]):
-        for j in range(u.shape[1]):
-            for k in range(spans[i, j, 0], spans[i, j, 1]):
-                value = DAMPING * source[i, j, k] / diagonal[i, j, k]
-                u[i, j, k] = value if diagonal[i, j, k] > 0 else 0.0
-
-
-@kernel
-def _correct(u: np.ndarray, coarse: np.ndarray, spans: np.ndarray) -> None:
-    for i in range(u.shape[0]):
-        for j in range(u.shape[1]):
-            for k in range(spans[i, j, 0], spans[i, j, 1]):
-                u[i, j, k] += BOOST * coarse[i // 2, j // 2, k >> np.uint64(1)]
-
-
-@kernel
-def _add(u: np.ndarray, a: float, v: np.ndarray, b: float, spans: np.ndarray) -> None:
+def _combine(u: np.ndarray, a: float, v: np.ndarray, b: float) -> None:
     """u = a·u + b·v."""
-    for i in range(u.shape[0]):
-        for j in range(u.shape[1]):
-            for k in range(spans[i, j, 0], spans[i, j, 1]):
-                u[i, j, k] = a * u[i, j, k] + b * v[i, j, k]
+    for k in range(len(u)):
+        u[k] = a * u[k] + b * v[k]
+
+
+@kernel
+def _restrict(values: np.ndarray, parents: np.ndarray, sums: np.ndarray) -> None:
+    for k in range(len(values)):
+        sums[parents[k]] += values[k]
+
+
+@kernel
+def _prolong(coarse: np.ndarray, factor: float, parents: np.ndarray, values: np.ndarray) -> None:
+    for k in range(len(values)):
+        values[k] = factor * coarse[parents[k]]

@@ -1,0 +1,21 @@
+"""What the commands that take a layout share."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+
+from mesocrowd.geometry.readers import READING, read_layout
+from mesocrowd.geometry.voxels import Crowders
+from mesocrowd.progress import progress_bar
+
+
+def read(path: str, args: Namespace) -> Crowders:
+    """A layout, read as the command's options say."""
+    given = {key: value for key in READING if (value := getattr(args, key, None)) is not None}
+    with progress_bar(True, "reading", "files", 1):
+        return read_layout(path, **given)
+
+
+def echo(path: str, notes: Iterable[str]) -> None:
+    """Print notes on a file to standard error."""
+    print("".join(f"{path}: {note}\n" for note in notes), end="", file=sys.stderr)

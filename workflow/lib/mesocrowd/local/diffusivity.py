@@ -1,0 +1,257 @@
+"""The long-time diffusivity of the resolved medium itself: the truth for any lattice model."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from mesocrowd.errors import InputError, require_positive, suggestion
+from mesocrowd.geometry.box import Box
+from mesocrowd.geometry.layout import AXES
+from mesocrowd.geometry.mask_solid import MaskSolid
+from mesocrowd.geometry.medium import Medium
+from mesocrowd.geometry.readers import LayoutLike, as_layout
+from mesocrowd.geometry.sanity import check_layout
+from mesocrowd.geometry.voxels import Crowders, VoxelMask
+from mesocrowd.local.cell_solution import CellSolution, Fields
+from mesocrowd.local.connectivity import cell_counts, resolution_for_shapes
+from mesocrowd.local.fem import cell_problem as on_mesh
+from mesocrowd.local.fem.attempts import with_retries
+from mesocrowd.local.grid import cell_problem as on_grid
+from mesocrowd.local.grid.blocks import BoxGrid
+from mesocrowd.local.result import Accuracy, accuracy_named
+from mesocrowd.machine import require_memory
+from mesocrowd.progress import progress_bar
+
+FACES = {"periodic": "periodic", "mirror": "reflecting"}
+# Discs or polygon edges, with their periodic images. Meshes of more take minutes and gigabytes,
+# so a grid serves instead.
+MAX_MESHED = 30_000
+BYTES_AN_EDGE = 2e5  # measured peaks, as are the next two
+BYTES_A_PIXEL = {2: 48, 3: 36}
+BYTES_A_CELL = 70
+DOUBTFUL = 0.02  # a larger error is worth a warning
+COARSER = 1.5  # the ratio of the two grids that exact shapes are extrapolated from
+
+
+@dataclass(frozen=True)
+class Diffusivity:
+    """Long-time diffusion of tracers spread evenly over the accessible space, pockets included.
+
+    Attributes
+    ----------
+    tensor
+        The diffusion tensor. It is exactly 0 along a direction that does not percolate.
+    accessible_fraction
+        The share of the box that the tracer's centre may occupy.
+    connected_fraction
+        The share of the box from which a tracer can travel without limit.
+    tortuosity
+        γ₀ over the tensor's mean eigenvalue.
+    error
+        An estimate of that mean's relative error. For an image it includes the pixels' size.
+    tortuosity_by_axis
+        γ₀ over each diagonal entry: with mirrored faces, TauFactor's τ. It may be infinite.
+    notes
+        What was assumed about the box, and any warnings.
+    fields
+        Concentration and flux, if they were asked for.
+    """
+
+    tensor: np.ndarray
+    accessible_fraction: float
+    connected_fraction: float
+    tortuosity: float
+    error: float
+    tortuosity_by_axis: tuple[float, ...] = ()
+    notes: tuple[str, ...] = ()
+    fields: Fields | None = field(default=None, repr=False)
+
+
+def effective_diffusivity(
+    layout: LayoutLike,
+    box: Sequence[float] | None = None,
+    r: float = 0.0,
+    *,
+    gamma0: float = 1.0,
+    accuracy: str = "default",
+    faces: str | None = None,
+    surface: str = "smooth",
+    fields: bool = False,
+    cores: int = 1,
+    progress: bool = False,
+) -> Diffusivity:
+    """The long-time diffusivity in the endless medium that repeats a box.
+
+    Parameters
+    ----------
+    layout
+        The crowders: a layout, the path of a file, or a NumPy mask indexed by [z,] y and x.
+    box
+        X0, X1, Y0, Y1, and Z0, Z1 in 3D. For an image the default is the whole of it.
+    r
+        The tracer's radius.
+    gamma0
+        The tracer's diffusivity in free space.
+    accuracy
+        "default" or "fine".
+    faces
+        How the box repeats: "periodic" or "mirror". The default is periodic if a box is given,
+        and else mirror, which suits an image whose opposite faces do not match.
+    surface
+        For an image: "smooth" finds the surface between the voxels, and "voxels" takes them as
+        they are, on the plain five- or seven-point stencil.
+    fields
+        Whether to keep the concentration and the flux.
+    cores
+        The number of threads.
+    progress
+        Whether long steps show a bar on standard error.
+
+    Returns
+    -------
+    Diffusivity
+        The tensor, tortuosities and accessible shares, with an estimate of the error.
+
+    Examples
+    --------
+    A straight channel is open along x, and closed along y.
+
+    >>> import numpy as np
+    >>> solid = np.ones((8, 8), bool)
+    >>> solid[3] = False
+    >>> effective_diffusivity(solid).tensor.diagonal().round(6).tolist()
+    [1.0, 0.0]
+    """
+    require_positive(gamma0=gamma0, cores=cores)
+    require_positive(r=r, or_zero=True)
+    crowders, tolerance = as_layout(layout), accuracy_named(accuracy)
+    cell = _cell(crowders, box, faces)
+    whole_image = (
+        f"box: the whole image, {'periodic' if all(cell.periodic) else 'mirrored at its faces'}"
+    )
+    notes = [whole_image] if box is None else []
+    _tell(notes, check_layout(crowders, cell, r))
+    if len(crowders) or fields:
+        medium = Medium.in_box(
+            crowders, cell, r, 0.3 * cell.size.min(), surface=surface, cropped=True
+        )
+        solved = _solve(medium, tolerance, fields, cores, progress)
+        for mask in medium.masks:
+            _tell(notes, _mismatched_faces(mask, cell))
+    else:
+        solved = CellSolution(np.eye(cell.dimension), 1.0, 1.0, 0.0)
+    if solved.accessible == 0:
+        raise InputError(
+            f"No free space is left in the box for a tracer of radius {r:g}. Check r, its units, "
+            "and what is the obstacle."
+        )
+    if solved.error > DOUBTFUL:
+        remedy = "a finer image" if isinstance(crowders, VoxelMask) else "a smaller box"
+        _tell(notes, [f"warning: the error may be {solved.error:.0%}; {remedy} would lower it"])
+
+    # Adding 0 turns −0 into 0.
+    tensor = (solved.conductivity + solved.conductivity.T) / (2 * solved.accessible) + 0.0
+    np.fill_diagonal(tensor, tensor.diagonal().clip(0, 1))  # only rounding can lie outside
+    with np.errstate(divide="ignore"):
+        by_axis, mean = 1 / tensor.diagonal(), cell.dimension / np.trace(tensor)
+    if solved.fields:
+        solved.fields.flux[:] *= gamma0
+    return Diffusivity(
+        gamma0 * tensor,
+        solved.accessible,
+        solved.connected,
+        float(mean),
+        solved.error,
+        tuple(by_axis.tolist()),
+        tuple(notes),
+        solved.fields,
+    )
+
+
+def _cell(crowders: Crowders, box: Sequence[float] | None, faces: str | None) -> Box:
+    faces = faces or ("mirror" if box is None else "periodic")
+    if faces not in FACES:
+        raise InputError(f"There are no faces '{faces}'. {suggestion(faces, FACES)}")
+    if box is not None:
+        return Box.of(box, FACES[faces])
+    if not isinstance(crowders, VoxelMask):
+        raise InputError("Only an image has a box of its own. Give --box X0 X1 Y0 Y1 [Z0 Z1].")
+    return Box.of(crowders.extent.T.ravel().tolist(), FACES[faces])
+
+
+def _tell(notes: list[str], new: Sequence[str] | Iterator[str]) -> None:
+    for note in new:
+        notes.append(note)
+        if note.startswith("warning: "):
+            warnings.warn(note.removeprefix("warning: "), stacklevel=3)
+
+
+def _solve(
+    medium: Medium, accuracy: Accuracy, fields: bool, cores: int, progress: bool
+) -> CellSolution:
+    def on(grid: BoxGrid, as_bytes: bool, with_fields: bool) -> CellSolution:
+        dimension, shape = medium.dimension, " × ".join(map(str, grid.shape))
+        each = BYTES_A_PIXEL[dimension] if as_bytes else BYTES_A_CELL
+        each += with_fields * 4 * (dimension * (dimension + 1) + 4)
+        remedy = "Choose a smaller --box, or use `mesocrowd rates`, which works tile by tile."
+        require_memory(each * np.prod(grid.shape, dtype=float), f"A grid of {shape} cells", remedy)
+        return on_grid.solve_cell(grid, as_bytes, with_fields, cores, progress)
+
+    if medium.masks:
+        pixels = np.array(medium.masks[0].shape)
+        # The two plates of an axis need a cell each.
+        parts = np.maximum(accuracy.parts, 1 + (pixels == 1))
+        return on(BoxGrid.uniform(medium, (pixels * parts).tolist()), True, fields)
+
+    resolution, as_bytes = resolution_for_shapes(medium, 0.6 / accuracy.time**0.5), medium.meshed
+    fine = BoxGrid.uniform(medium, cell_counts(medium, resolution))
+    edges = len(medium.solids[0].capsules)
+    if medium.meshed and edges <= MAX_MESHED:
+        require_memory(edges * BYTES_AN_EDGE, "Meshing this box", "Choose a smaller --box.")
+        with progress_bar(progress, "solving", "meshes") as bar:
+            solved, _ = with_retries(partial(on_mesh.solve_cell, medium, accuracy, bar.update))
+        return replace(solved, fields=on(fine, as_bytes, True).fields) if fields else solved
+    coarse = BoxGrid.uniform(medium, cell_counts(medium, resolution / COARSER))
+    return _extrapolated(on(fine, as_bytes, fields), on(coarse, as_bytes, False))
+
+
+def _extrapolated(fine: CellSolution, coarse: CellSolution) -> CellSolution:
+    """By Richardson's rule for an error of second order, unless the grids differ in topology."""
+    a, b = fine.conductivity.diagonal(), coarse.conductivity.diagonal()
+    weight = ((a == 0) == (b == 0)).all() / (COARSER**2 - 1)
+    accessible = min(1.0, fine.accessible + weight * (fine.accessible - coarse.accessible))
+    # Pockets come and go with the grid, so their share is not extrapolated.
+    connected = accessible * fine.connected / max(fine.accessible, 1e-300)
+    conductivity = fine.conductivity + weight * (fine.conductivity - coarse.conductivity)
+    possible = (conductivity.diagonal() >= a / 2) & (
+        conductivity.diagonal() <= accessible * (1 + 1e-6)
+    )
+    error = float(abs(a - b).sum() / max(a.sum(), b.sum(), 1e-300))
+    if accessible <= 0 or not possible.all():
+        return replace(fine, error=error)
+    return CellSolution(
+        conductivity, float(accessible), float(min(connected, accessible)), error, fine.fields
+    )
+
+
+def _mismatched_faces(mask: MaskSolid, cell: Box) -> Iterator[str]:
+    """An image is not periodic if it changes more across a wall than between any two layers."""
+    if not all(cell.periodic):
+        return
+    free, axes = ~mask.pixels([0] * mask.dimension, mask.shape), []
+    for axis, name in enumerate(AXES[: mask.dimension]):
+        stack = np.moveaxis(free, axis, 0)
+        others = tuple(range(1, mask.dimension))
+        changes = np.count_nonzero(stack != np.roll(stack, 1, 0), axis=others)
+        narrower = min(stack[0].sum(), stack[-1].sum())
+        blocked = (stack[0] & stack[-1]).sum() < narrower / 2
+        if blocked or changes[0] > changes[1:].max(initial=0):
+            axes.append(name)
+    if axes:
+        yield (
+            f"warning: the image's opposite faces do not match along {' and '.join(axes)}, but it "
+            "was wrapped as periodic, which blocks paths there. Use --faces mirror"
+        )

@@ -1,0 +1,220 @@
+"""The long-time diffusivity on a grid of equal cut cells, in 2D or 3D.
+
+For each axis a it finds the steady concentration u whose mean gradient is 1 along a. Either
+u − x_a is periodic, or the medium is mirrored at the box's walls. The latter is the same as
+u = x_a on two plates, the walls across a, with the other walls closed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mesocrowd.local.cell_solution import CellSolution, Fields
+from mesocrowd.local.grid.blocks import BlockPieces, BoxGrid, Window, joined
+from mesocrowd.local.grid.components import components
+from mesocrowd.local.grid.cut_cells import CutCells, along, layers
+from mesocrowd.local.grid.multigrid import Multigrid
+from mesocrowd.local.grid.pixel_error import pixel_error
+from mesocrowd.progress import progress_bar
+
+FULL = 127  # a share of 1 as a byte, with room for a conductance across half a cell
+# The diagonal's error goes with the square of the solver's, and so is about 10⁻⁵. The other
+# entries and the fields have the solver's own error.
+TOLERANCE, TOLERANCE_OF_FIELDS = 3e-3, 1e-4
+
+
+@dataclass(frozen=True)
+class Shares:
+    """The free shares of a box's cells and faces, in units of 1/`full`."""
+
+    cells: np.ndarray
+    faces: np.ndarray  # by axis, from each cell to the next; the last is open only if periodic
+    walls: list[np.ndarray]  # by direction, of the faces on the box's walls
+    full: float
+
+    def across(self, axis: int, periodic: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The faces at the lower and upper end of an axis."""
+        last = self.faces[axis][layers(axis, -1)]
+        return (last, last) if periodic else (self.walls[2 * axis + 1], self.walls[2 * axis])
+
+    def blocked_flow(self, axis: int, periodic: bool) -> np.ndarray:
+        """What u = x_a carries out of each cell, less what it carries in: the problem's source."""
+        faces, (lower, upper) = self.faces[axis], self.across(axis, periodic)
+        source = faces.astype(np.int8 if faces.dtype == np.uint8 else faces.dtype)
+        source[layers(axis, -1)] = upper
+        source[layers(axis, slice(1, None))] -= faces[layers(axis, slice(-1))].view(source.dtype)
+        source[layers(axis, 0)] -= lower.view(source.dtype)
+        return source
+
+
+def solve_cell(
+    grid: BoxGrid, as_bytes: bool, fields: bool, cores: int, progress: bool
+) -> CellSolution:
+    """`as_bytes` rounds the shares to a byte each, which more than halves the memory."""
+    box, count = grid.medium.box, np.prod(grid.shape, dtype=float)
+    assert box is not None
+    dimension, spacing = box.dimension, box.size / grid.shape
+    shares = _measured(grid, as_bytes, cores, progress)
+    with progress_bar(progress, "solving", "iterations") as bar:
+        piece = components(shares.faces, shares.cells > 0)
+        pieces = joined(
+            {(0,) * dimension: BlockPieces.of(piece, shares.cells, shares.walls)}, box.periodic
+        )
+        spanning = pieces.spanning(box.periodic)
+        volumes = pieces.volumes.sum(), pieces.volumes[spanning.any(axis=1)].sum()
+        # Bit a says that a cell leads across the box along axis a.
+        leads = np.append(spanning @ 2 ** np.arange(dimension), 0).astype(np.uint8)[piece]
+        del piece
+        _close_pockets(shares, leads > 0)
+        recorder = _Recorder(shares, leads, grid.origin, spacing) if fields else None
+        del leads
+        axes = np.flatnonzero(spanning.any(axis=0)).tolist()
+        tensor, error = _conductivity(grid, shares, axes, volumes[0], recorder, bar.update)
+    projector = pieces.projector(box)
+    return CellSolution(
+        projector @ tensor @ projector / (shares.full * count),
+        float(volumes[0] / (shares.full * count)),
+        float(volumes[1] / (shares.full * count)),
+        error,
+        recorder.fields if recorder else None,
+    )
+
+
+def _measured(grid: BoxGrid, as_bytes: bool, cores: int, progress: bool) -> Shares:
+    medium, shape, dimension = grid.medium, grid.shape, len(grid.shape)
+    kind, full = (np.uint8, FULL) if as_bytes else (np.float32, 1)
+    cells, faces = np.empty(shape, kind), np.empty((dimension, *shape), kind)
+    walls = [np.empty(np.delete(shape, wall // 2), kind) for wall in range(2 * dimension)]
+
+    def rounded(share: np.ndarray) -> np.ndarray:
+        # What is open at all stays open.
+        return np.maximum(np.rint(share * FULL), share > 0) if as_bytes else share
+
+    def store(window: Window, cut: CutCells) -> None:
+        cells[window] = rounded(cut.shares)
+        for axis, openings in enumerate(map(rounded, cut.openings)):
+            faces[axis][window] = openings[layers(axis, slice(1, None))]
+            if window[axis].start == 0:
+                walls[2 * axis + 1][window[:axis] + window[axis + 1 :]] = openings[layers(axis, 0)]
+
+    if medium.is_plain_voxels and medium.masks[0].shape == shape:
+        np.multiply(~medium.masks[0].pixels([0] * dimension, shape), kind(full), cells)
+        for axis in range(dimension):
+            faces[axis], walls[2 * axis + 1] = cells, cells[layers(axis, 0)].copy()
+            inner = faces[axis][layers(axis, slice(-1))]
+            np.minimum(inner, cells[layers(axis, slice(1, None))], out=inner)
+    else:
+        with progress_bar(progress, "surfaces", "blocks", len(grid.windows)) as bar:
+            for _ in grid.each_block(store, cores):
+                bar.update()
+        for mask in medium.masks:
+            mask.forget()
+
+    assert medium.box is not None
+    for axis, periodic in enumerate(medium.box.periodic):
+        last = faces[axis][layers(axis, -1)]
+        walls[2 * axis] = last.copy()
+        # The two ends of a periodic box are one face, but for rounding.
+        last[:] = np.minimum(last, walls[2 * axis + 1]) if periodic else 0
+    return Shares(cells, faces, walls, full)
+
+
+def _close_pockets(shares: Shares, endless: np.ndarray) -> None:
+    """What leads nowhere then adds exactly nothing, and costs the solver nothing."""
+    np.multiply(shares.faces, endless, shares.faces)
+    for wall, faces in enumerate(shares.walls):
+        faces *= endless[layers(wall // 2, -1 + wall % 2)]
+
+
+def _conductivity(
+    grid: BoxGrid,
+    shares: Shares,
+    axes: list[int],
+    free_volume: float,
+    recorder: "_Recorder | None",
+    step: Callable[[], object],
+) -> tuple[np.ndarray, float]:
+    """Summed over the cells; and its relative error from the size of a mask's pixels."""
+    box, medium = grid.medium.box, grid.medium
+    assert box is not None
+    periodic, spacing = all(box.periodic), box.size / grid.shape
+    tensor, error, scales = np.zeros((box.dimension,) * 2), 0.0, (spacing.min() / spacing) ** 2
+    if not axes:
+        return tensor, error
+    solver = Multigrid(shares.faces, scales.tolist())
+    tolerance = TOLERANCE_OF_FIELDS if periodic or recorder else TOLERANCE
+    for axis in axes:
+        lower, upper = shares.across(axis, periodic)
+        plates = np.zeros_like(shares.cells)
+        # What u = x_a would conduct. A plate is half a cell from the nearest centres.
+        unblocked = shares.faces[axis].sum(dtype=float)
+        if not periodic:
+            plates[layers(axis, 0)], plates[layers(axis, -1)] = 2 * lower, 2 * upper
+            unblocked += (lower.sum(dtype=float) + upper.sum(dtype=float)) / 2
+        solver.set_leak(plates, scales[axis])
+        del plates
+        # This is u − x_a, in cells along the axis.
+        change = solver.solve(
+            shares.blocked_flow(axis, periodic), tolerance, unblocked / scales[axis], step
+        )
+        change *= np.float32(scales[axis])
+        tensor[axis, axis] = unblocked
+        for other in range(box.dimension) if periodic else [axis]:
+            product = np.einsum(
+                change,
+                range(box.dimension),
+                shares.blocked_flow(other, periodic),
+                range(box.dimension),
+                [],
+                dtype=float,
+            )
+            tensor[axis, other] -= product * spacing[axis] / spacing[other]
+        # The faces are a second quadrature of the free volume. D ≤ γ₀ holds for the larger one.
+        tensor[axis] *= min(1.0, free_volume / unblocked)
+        if medium.masks:
+            per_pixel = spacing / medium.masks[0].spacing
+            gradient = tensor[axis, axis] / free_volume
+            error += (
+                pixel_error(
+                    shares.cells,
+                    shares.faces,
+                    shares.full,
+                    change,
+                    axis,
+                    spacing,
+                    gradient,
+                    periodic,
+                )
+                / per_pixel.min()
+            )
+        if recorder:
+            recorder.add(axis, change, periodic)
+        del change
+    return tensor, error / np.trace(tensor)
+
+
+class _Recorder:
+    """Turns each axis's solution into concentration and flux."""
+
+    def __init__(
+        self, shares: Shares, leads: np.ndarray, origin: np.ndarray, spacing: np.ndarray
+    ) -> None:
+        self._shares, self._leads, dimension = shares, leads, leads.ndim
+        concentration = np.full((dimension, *leads.shape), np.nan, np.float32)
+        flux = np.zeros((dimension, dimension, *leads.shape), np.float32)
+        self.fields = Fields(concentration, flux, origin, spacing)
+
+    def add(self, axis: int, change: np.ndarray, periodic: bool) -> None:
+        shares, spacing, leads = self._shares, self.fields.spacing, self._leads >> axis & 1 > 0
+        position = along(axis, np.arange(change.shape[axis], dtype=np.float32) + 0.5, change.ndim)
+        np.multiply(position + change, spacing[axis], self.fields.concentration[axis], where=leads)
+        for other, flux in enumerate(self.fields.flux[axis]):
+            upper = shares.faces[other] * (np.roll(change, -1, other) - change + (other == axis))
+            lower = np.roll(upper, 1, other)
+            if other == axis and not periodic:
+                first, last = layers(axis, 0), layers(axis, -1)
+                lower[first] = shares.walls[2 * axis + 1] * (1 + 2 * change[first])
+                upper[last] = shares.walls[2 * axis] * (1 - 2 * change[last])
+            factor = -spacing[axis] / spacing[other] / (2 * shares.full)
+            np.multiply(lower + upper, factor, flux, where=leads)
