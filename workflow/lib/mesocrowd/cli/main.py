@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mesocrowd import __version__
-from mesocrowd.cli.options import geometry, models, workflow
+from mesocrowd.cli.options import geometry, inspect, models, workflow
 from mesocrowd.errors import MesocrowdError
 from mesocrowd.threads import one_thread
 
@@ -32,7 +32,7 @@ def parser() -> argparse.ArgumentParser:
         added.set_defaults(module=module)
         return added
 
-    for topic in (geometry, models, workflow):
+    for topic in (inspect, geometry, models, workflow):
         topic.add_commands(command)
     return top
 
