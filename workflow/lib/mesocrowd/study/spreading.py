@@ -27,9 +27,10 @@ def msd_runs(
         for x, y in [(0, 0), *itertools.product((-h, h), repeat=2)]:
             yield "start", (0.5 + x, 0.5 + y), 1.0
         yield from (("gamma0", CENTRE, gamma0) for gamma0 in settings["gamma0"])
-    for panel, shown in (("phi", finest), ("h", densest)):
-        if shown and case["seed"] == 0:
-            yield panel, CENTRE, 1.0
+    if finest and case["seed"] == 0:
+        yield "phi", CENTRE, 1.0
+    if densest:
+        yield "h", CENTRE, 1.0
 
 
 def _released(walk: Walk, point: np.ndarray) -> np.ndarray:
