@@ -17,7 +17,7 @@ USE = """
 import importlib, numpy, pathlib, mesocrowd.jit as jit
 package = pathlib.Path(jit.__file__).parent
 for path in package.rglob("*.py"):
-    if "njit" in path.read_text():
+    if "cache=True" in path.read_text():
         importlib.import_module(".".join(path.relative_to(package.parent).with_suffix("").parts))
 print(jit.uniform(numpy.uint64(0))[1])
 """
