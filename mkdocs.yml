@@ -15,6 +15,7 @@ extra_css: [style.css]
 nav:
   - Overview: README.md
   - Start here:
+      - docs/installing.md
       - docs/tutorial.md
       - docs/glossary.md
       - docs/upgrading.md
@@ -22,6 +23,7 @@ nav:
       - docs/geometry.md
       - docs/schemes.md
       - docs/tables.md
+      - docs/exports.md
   - Reactions:
       - docs/reactions.md
   - The study:

@@ -1,16 +1,20 @@
 """What a release made public stays public, and all that is public is documented."""
 
 import ast
+import dataclasses
+import inspect
+import re
 from pathlib import Path
 
 import pytest
 import yaml
-from support import DATA
-from surface import surface
+from support import DATA, ROOT
+from surface import RESULTS, surface
 
 import mesocrowd
 
 RELEASES = sorted((DATA / "surface").glob("*.yaml"))
+EXPORTED = {name: getattr(mesocrowd, name) for name in mesocrowd.__all__}
 # What each number of values that a flag took may be widened to.
 WIDER = {None: (None, "?", "+", "*"), "?": ("?", "*"), "+": ("+", "*")}
 
@@ -66,3 +70,42 @@ def test_editors_see_the_names_that_are_loaded_lazily():
     }
     assert imported == mesocrowd._MODULES
     assert source.with_name("py.typed").exists()
+
+
+def sections(documented):
+    """The text under each heading of a numpy-style docstring."""
+    parts = re.split(r"^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(documented) or "", flags=re.MULTILINE)
+    return dict(zip(parts[1::2], parts[2::2], strict=True))
+
+
+def entries(section):
+    """The names that a section lists, each followed by an indented description."""
+    heads = re.findall(r"^([\w*, ]+?)(?: :.*)?\n +\S", section, flags=re.MULTILINE)
+    return {name.strip("* ") for head in heads for name in head.split(",")}
+
+
+@pytest.mark.parametrize("name", [name for name in EXPORTED if inspect.isfunction(EXPORTED[name])])
+def test_functions_document_each_parameter_their_result_and_an_example(name):
+    found = sections(EXPORTED[name])
+    assert entries(found.get("Parameters", "")) == set(inspect.signature(EXPORTED[name]).parameters)
+    assert found.get("Returns", "").strip()
+    assert f"{name}(" in found.get("Examples", "") and ">>> " in found["Examples"]
+
+
+@pytest.mark.parametrize("name", [name for name in EXPORTED if inspect.isclass(EXPORTED[name])])
+def test_classes_document_their_fields_and_methods(name):
+    kind = EXPORTED[name]
+    assert kind.__doc__
+    if name in RESULTS:
+        fields = {field.name for field in dataclasses.fields(kind) if field.name[0] != "_"}
+        assert fields <= entries(sections(kind).get("Attributes", ""))
+        for member, method in inspect.getmembers(kind, inspect.isfunction):
+            if not member.startswith("_"):
+                described = entries(sections(method).get("Parameters", ""))
+                assert method.__doc__, member
+                assert described == set(inspect.signature(method).parameters) - {"self"}, member
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^::: mesocrowd\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(EXPORTED)

@@ -22,8 +22,9 @@ _MODULES = {
     "read_rates": "lattice.rates",
     "NodeRates": "local.node",
     "solve_node": "local.node",
-    "Diffusivity": "local.resolved",
-    "effective_diffusivity": "local.resolved",
+    "Fields": "local.cell_solution",
+    "Diffusivity": "local.diffusivity",
+    "effective_diffusivity": "local.diffusivity",
     "Simulation": "simulate.reactions.run",
     "run_model": "simulate.reactions.run",
     "read_table": "tables",
@@ -42,10 +43,11 @@ if TYPE_CHECKING:
     from mesocrowd.lattice.compute import compute_rates as compute_rates
     from mesocrowd.lattice.rates import Rates as Rates
     from mesocrowd.lattice.rates import read_rates as read_rates
+    from mesocrowd.local.cell_solution import Fields as Fields
+    from mesocrowd.local.diffusivity import Diffusivity as Diffusivity
+    from mesocrowd.local.diffusivity import effective_diffusivity as effective_diffusivity
     from mesocrowd.local.node import NodeRates as NodeRates
     from mesocrowd.local.node import solve_node as solve_node
-    from mesocrowd.local.resolved import Diffusivity as Diffusivity
-    from mesocrowd.local.resolved import effective_diffusivity as effective_diffusivity
     from mesocrowd.simulate.reactions.run import Simulation as Simulation
     from mesocrowd.simulate.reactions.run import run_model as run_model
     from mesocrowd.tables import read_table as read_table

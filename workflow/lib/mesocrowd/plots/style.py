@@ -33,9 +33,6 @@ def themed() -> Iterator[None]:
         yield
 
 
-use_theme()
-
-
 def panels(
     rows: int, columns: int, size: tuple[float, float] = (3.4, 2.9), **options: Any
 ) -> tuple[Figure, Any]:

@@ -9,7 +9,7 @@ import pandas as pd
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.placement.layouts import draw
-from mesocrowd.local.resolved import effective_diffusivity
+from mesocrowd.local.diffusivity import effective_diffusivity
 from mesocrowd.simulate.brownian import walkers
 
 SHOWN_STEPS = 6000  # of the one path that is drawn

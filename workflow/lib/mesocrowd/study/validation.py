@@ -14,7 +14,8 @@ from mesocrowd.geometry.voxels import Crowders
 from mesocrowd.lattice import transport
 from mesocrowd.lattice.rates import Rates, walk_of
 from mesocrowd.lattice.walk import Walk
-from mesocrowd.local import resolved
+from mesocrowd.local.diffusivity import effective_diffusivity
+from mesocrowd.local.fem.mean_times import mean_times, voxel_parts
 from mesocrowd.simulate.master import evolve
 from mesocrowd.study.media import WALL_CENTRE
 
@@ -69,7 +70,7 @@ def diffusivity(case: Case) -> dict[str, float]:
         ),
         "independent draws": Walk.from_exits(paper.grid, paper.lambda_ii[order], theta[order]),
     }
-    truth = resolved.effective_diffusivity(case.layout, paper.grid.box.limits, case.settings["r"])
+    truth = effective_diffusivity(case.layout, paper.grid.box.limits, case.settings["r"])
     # The resolved tensor averages over all tracers, those that are shut in included.
     all_over_mobile = (
         truth.accessible_fraction / truth.connected_fraction if truth.tensor.any() else 0
@@ -82,7 +83,7 @@ def diffusivity(case: Case) -> dict[str, float]:
 def _parts(case: Case) -> tuple[Partition, np.ndarray]:
     """The voxels' free parts, and the positions of their nodes."""
     grid = case.walks["exit-time"].grid
-    partition = resolved.voxel_parts(case.medium, grid.h)
+    partition = voxel_parts(case.medium, grid.h)
     return partition, grid.position(partition.tiles)
 
 
@@ -129,7 +130,7 @@ def binding(case: Case) -> dict[str, float]:
             target = (partition.tiles == TARGET).all(axis=1) & (groups == groups[0])
             return target * BINDING_RATE / volumes[target].sum()
 
-        partition, times = resolved.mean_times(medium, 1.0, sink)
+        partition, times = mean_times(medium, 1.0, sink)
         return times[(partition.tiles == START).all(axis=1)][0]
 
     grid, crowders = case.walks["exit-time"].grid, case.medium.solids[0]
