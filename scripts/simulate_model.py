@@ -1,20 +1,17 @@
-"""Run a reaction model whose files are this job's inputs."""
+"""Join the blocks of a reaction model's trajectories into its totals and mean maps."""
 
-from pathlib import Path
-
-from mesocrowd.pipeline.job import Job, run
-from mesocrowd.simulate.reactions.model import Model, with_files
-from mesocrowd.simulate.reactions.run import simulate
+from mesocrowd.pipeline.job import Job, log, run
+from mesocrowd.simulate.reactions.results import joined, read_part
 from mesocrowd.tables import write_table
 
 
 def main(job: Job) -> None:
-    spec, files = job.params.model, dict(zip(job.params.files, job.input.files, strict=True))
-    with job.computing():
-        result = simulate(Model(with_files(spec, files), Path()))
-    job.seeds = [spec["seed"]] * 2
-    write_table(job.output.totals, "totals", result.totals, result.about | {"model": spec})
-    write_table(job.output.maps, "maps", result.maps, result.about | {"model": spec})
+    result = joined(map(read_part, job.input.totals, job.input.maps))
+    for warning in result.about["warnings"]:
+        log.warning("%s: %s", job.wildcards.model, warning)
+    job.seeds, about = [job.params.model["seed"]] * 2, result.about | {"model": job.params.model}
+    write_table(job.output.totals, "totals", result.totals, about)
+    write_table(job.output.maps, "maps", result.maps, about)
 
 
 if __name__ == "__main__":

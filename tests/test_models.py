@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from model_support import CROWDED, amounts, follows, model
 from scipy import linalg, special, stats
 from support import random_medium, within_errors
 
@@ -10,36 +11,6 @@ from mesocrowd import InputError, compute_rates, run_model
 from mesocrowd.lattice.rates import walk_of
 from mesocrowd.simulate.master import evolve
 from mesocrowd.tables import read_table, write_table
-
-ONE_VOXEL = {"box": [0, 2, 0, 2], "h": 2, "boundary": "periodic"}
-CROWDED = {"box": [0, 4, 0, 4], "h": 1, "crowders": {"shape": "disc", "R": 0.2, "phi": 0.3}}
-
-
-def model(species, reactions=(), initial=None, geometry=ONE_VOXEL, **rest):
-    return {
-        "geometry": geometry,
-        "species": {name: {"radius": 0.01} for name in species}
-        if isinstance(species, str)
-        else species,
-        "reactions": [{"equation": equation, "rate": rate} for equation, rate in reactions],
-        "initial": [{"species": name, "count": count} for name, count in (initial or {}).items()],
-        "times": [1],
-    } | rest
-
-
-def amounts(result, species, solver="ssa"):
-    rows = result.totals.query("species == @species and solver == @solver and region == 'all'")
-    return rows.pivot(index="trajectory", columns="time", values="amount").to_numpy()
-
-
-def follows(samples, probabilities):
-    counts = np.bincount(samples.astype(int), minlength=len(probabilities))[: len(probabilities)]
-    expected = probabilities * len(samples)
-    seen = expected > 5
-    return (
-        stats.chi2.sf(((counts - expected) ** 2 / expected.clip(1e-9))[seen].sum(), seen.sum())
-        > 1e-3
-    )
 
 
 def test_birth_and_death_give_a_poisson_law():

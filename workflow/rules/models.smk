@@ -1,14 +1,48 @@
-# Reaction models: simulate each model file of the config, and plot it.
+# Reaction models: trajectories in blocks, their results joined, and sweeps of parameters.
+# The rules in rates.smk compute the rates. `model` is a name, or a point of a sweep: enzyme/k=2.
 
 from mesocrowd.pipeline.models import ModelPlan
 
 with stopping_on_error():
-    MODELS = ModelPlan(config)
+    MODELS = ModelPlan(config, PLAN)
+
+MODEL_PARTS = f"{OUT}/solves/models/{{model}}/{{part}}"
+
+
+rule simulate_trajectories:
+    input:
+        files=lambda w: list(MODELS.variants[w.model].files.values()),
+        rates=lambda w: list(map(rates_of, MODELS.variants[w.model].media)),
+        stamp=rerun_if_changed(),
+    output:
+        totals=f"{OUT}/solves/models/{{model}}/{{solver}}/{{runs}}.totals.parquet",
+        maps=f"{OUT}/solves/models/{{model}}/{{solver}}/{{runs}}.maps.parquet",
+    log:
+        f"{OUT}/logs/simulate_trajectories/{{model}}/{{solver}}/{{runs}}.log",
+    wildcard_constraints:
+        solver="ssa|ode",
+        runs=r"\d+-\d+",
+    conda:
+        ENV
+    params:
+        model=lambda w: MODELS.variants[w.model].text,
+        files=lambda w: list(MODELS.variants[w.model].files),
+    script:
+        "../../scripts/simulate_trajectories.py"
 
 
 rule simulate_model:
     input:
-        files=lambda w: list(MODELS.files(w.model).values()),
+        totals=lambda w: expand(
+            MODEL_PARTS + ".totals.parquet",
+            model=w.model,
+            part=MODELS.variants[w.model].parts,
+        ),
+        maps=lambda w: expand(
+            MODEL_PARTS + ".maps.parquet",
+            model=w.model,
+            part=MODELS.variants[w.model].parts,
+        ),
         stamp=rerun_if_changed(),
     output:
         totals=table("models/{model}/totals"),
@@ -18,8 +52,8 @@ rule simulate_model:
     conda:
         ENV
     params:
-        model=lambda w: MODELS.specs[w.model],
-        files=lambda w: list(MODELS.files(w.model)),
+        model=lambda w: MODELS.variants[w.model].spec,
+        parts=lambda w: MODELS.variants[w.model].parts,
     script:
         "../../scripts/simulate_model.py"
 
@@ -41,5 +75,45 @@ rule plot_model:
         "../../scripts/figures/model.py"
 
 
-# What the default target builds for the config's models.
-MODEL_RESULTS = expand(rules.plot_model.output, model=config["models"])
+rule join_model_sweep:
+    input:
+        totals=lambda w: expand(
+            rules.simulate_model.output.totals, model=MODELS.sweeps[w.model]
+        ),
+        stamp=rerun_if_changed(),
+    output:
+        sweep=table("models/{model}/sweep"),
+    log:
+        f"{OUT}/logs/join_model_sweep/{{model}}.log",
+    localrule: True
+    conda:
+        ENV
+    params:
+        points=lambda w: list(MODELS.sweeps[w.model].values()),
+    script:
+        "../../scripts/join_model_sweep.py"
+
+
+rule plot_model_sweep:
+    input:
+        sweep=rules.join_model_sweep.output.sweep,
+        stamp=rerun_if_changed(),
+    output:
+        **figure_files("model-sweep_{model}", "Models", "../report/model_sweep.rst"),
+    log:
+        f"{OUT}/logs/plot_model_sweep/{{model}}.log",
+    localrule: True
+    conda:
+        ENV
+    params:
+        preview=config["preview"],
+    script:
+        "../../scripts/figures/model_sweep.py"
+
+
+# What the default target builds for the config's models: each one's figure, or its sweep's.
+MODEL_RESULTS = expand(
+    rules.plot_model.output,
+    model=[name for name in config["models"] if name not in MODELS.sweeps],
+)
+MODEL_RESULTS += expand(rules.plot_model_sweep.output, model=MODELS.sweeps)

@@ -12,7 +12,7 @@ properties:
   shapes: {type: object, propertyNames: {$ref: "#/$defs/name"}, additionalProperties: {$ref: "#/$defs/shape"}}
   sweeps: {type: object, propertyNames: {$ref: "#/$defs/name"}, additionalProperties: {$ref: "#/$defs/sweep"}}
   rates: {type: object, propertyNames: {$ref: "#/$defs/name"}, additionalProperties: {$ref: "#/$defs/rates"}}
-  models: {type: object, propertyNames: {$ref: "#/$defs/name"}, additionalProperties: {$ref: "#/$defs/text"}}
+  models: {type: object, propertyNames: {$ref: "#/$defs/name"}, additionalProperties: {$ref: "#/$defs/model"}}
   rules: {type: array, items: {$ref: "#/$defs/text"}, uniqueItems: true, description: a list of rule files}
   ensemble:
     type: object
@@ -167,6 +167,17 @@ properties:
       gamma0: {$ref: "#/$defs/positive"}
       targets: {$ref: "#/$defs/count"}
 $defs:
+  model:
+    type: [string, object]
+    required: [file]
+    additionalProperties: false
+    description: "a model file, or {file: FILE, sweep: {PARAMETER: [VALUES]}}"
+    properties:
+      file: {$ref: "#/$defs/text"}
+      trajectories_per_job: {$ref: "#/$defs/count"}
+      sweep:
+        type: object
+        additionalProperties: {type: array, minItems: 1, uniqueItems: true, items: {type: [number, string]}}
   sweep:
     type: object
     required: [shape, R, phi, r, seeds]

@@ -169,7 +169,7 @@ properties:
     type: number
     minimum: 1e-11
     maximum: 0.01
-    default: 1e-7
+    default: 1e-8
     description: a relative error from 1e-11 to 0.01
   operator: {enum: [mesoscopic, symmetrised, fickian], default: mesoscopic}
   moving:

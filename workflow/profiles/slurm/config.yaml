@@ -35,9 +35,11 @@ set-resources:
     mem_mb: attempt * 2000
   validate_case:
     mem_mb: attempt * 6000
+  simulate_trajectories:
+    mem_mb: attempt * 4000
+    runtime: attempt * 120
   simulate_model:
     mem_mb: attempt * 2000
-    runtime: attempt * 120
 
 # A block's layouts and solves share a job. Blocks of few seeds travel twenty at a time.
 group-components:

@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from mesocrowd.files import check_writable, whole
-from mesocrowd.plots import simulation
+from mesocrowd.plots import simulation, simulation_maps
 from mesocrowd.plots.style import write_figure
 from mesocrowd.simulate.reactions.results import Simulation
 from mesocrowd.simulate.reactions.run import run_model
@@ -22,9 +22,9 @@ def simulate(args: Namespace) -> None:
     result.save(folder)
 
     totals = simulation.blank(simulation.total_rows(result.totals))
-    maps = simulation.blank(simulation.map_rows(result.maps))
+    maps = simulation.blank(simulation_maps.map_rows(result.maps))
     simulation.draw_totals(totals, result.totals, result.about)
-    simulation.draw_maps(maps, result.maps, result.about)
+    simulation_maps.draw_maps(maps, result.maps, result.about)
     for name, figure in (("totals.png", totals), ("maps.png", maps)):
         with whole(folder / name) as draft:
             write_figure(figure, draft)

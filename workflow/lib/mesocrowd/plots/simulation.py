@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from mesocrowd.errors import InputError, suggestion
 from mesocrowd.plots.simulation_maps import draw_maps, labelled, map_rows
-from mesocrowd.plots.style import COLOURS, themed
-
-__all__ = ["blank", "draw_maps", "draw_totals", "map_rows", "only", "overview", "total_rows"]
+from mesocrowd.plots.style import COLOURS, MAP, themed
 
 MOST_REGIONS = 4
 MOST_TOGETHER = len(COLOURS)  # with more species, each gets a panel of its own
 COLUMNS = 6  # of those panels
+LEGEND_LETTERS = 150  # across a figure
 FLAT = 0.02  # an axis spans at least this share of its values, so that rounding looks flat
 SOLVERS: dict[str, tuple[Any, str]] = {"ssa": ("-", "SSA, mean"), "ode": ("--", "equations")}
 
@@ -52,55 +52,79 @@ def overview(
 def total_rows(totals: pd.DataFrame) -> float:
     """The height that `draw_totals` needs."""
     count = totals["species"].nunique()
-    return 1.5 if count <= MOST_TOGETHER else 0.3 + 0.55 * -(-count // COLUMNS)
+    return 1.5 if count <= MOST_TOGETHER else _panel_rows(count)
 
 
 @themed()
-def draw_totals(
-    figure: Any, totals: pd.DataFrame, about: Mapping[str, Any] | None = None
-) -> pd.DataFrame:
+def draw_totals(figure: Any, totals: pd.DataFrame, about: Mapping[str, Any]) -> pd.DataFrame:
     """Means over the trajectories, in a band of one standard deviation.
 
     A few species share a panel for each region. Of many, each has a panel for all regions.
     """
-    keys = ["region", "solver", "species", "time"]
-    shown = totals.groupby(keys, sort=False)["amount"].agg(["mean", "std"]).reset_index()
-    regions, species = list(shown["region"].unique()), list(shown["species"].unique())
+    shown, regions = _statistics(totals, "region"), totals["region"].unique()
     if len(regions) > MOST_REGIONS:
         figure.suptitle(f"the first {MOST_REGIONS - 1} of {len(regions) - 1} regions")
     shown = shown[shown["region"].isin(regions[:MOST_REGIONS])]
-    titles = {name: "whole box" if name == "all" else name for name in regions[:MOST_REGIONS]}
-    by = {"region": titles, "species": {name: name for name in species}}
-    panel, colour = (
-        ("region", "species") if len(species) <= MOST_TOGETHER else ("species", "region")
-    )
-    colours = dict(zip(by[colour], COLOURS, strict=False))
-    columns = min(len(by[panel]), COLUMNS)
-    axes = figure.subplots(-(-len(by[panel]) // columns), columns, squeeze=False).ravel()
-    for number, (ax, (name, rows)) in enumerate(
-        zip(axes, shown.groupby(panel, sort=False), strict=False)
-    ):
-        for (key, solver), line in rows.groupby([colour, "solver"], sort=False):
-            _draw_line(ax, line, colours[key], SOLVERS[solver][0])
-        _plain_axis(ax)
-        ax.set_title(by[panel][name], pad=3)
-        if number + columns >= len(by[panel]):
-            ax.set_xlabel(labelled("time", about, "time"))
-        if number % columns == 0:
-            ax.set_ylabel("molecules")
-    for ax in axes[len(by[panel]) :]:
-        ax.set_axis_off()
-    handles: list[Any] = [Patch(color=colours[key], label=name) for key, name in by[colour].items()]
-    for solver in shown["solver"].unique():
-        style, label = SOLVERS[solver]
-        handles.append(Line2D([], [], color="0.3", linestyle=style, label=label))
-    if shown["std"].notna().any():
-        handles.append(Patch(color="0.85", label="± s.d. of the trajectories"))
-    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+    few = shown["species"].nunique() <= MOST_TOGETHER
+    panel, colour = ("region", "species") if few else ("species", "region")
+    titled = shown.assign(region=shown["region"].replace("all", "whole box"))
+    colours = dict(zip(titled[colour].unique(), COLOURS, strict=False))
+    _draw_panels(figure, titled, panel, colour, colours, about)
     return shown
 
 
-def _draw_line(ax: Any, line: pd.DataFrame, colour: str, style: str) -> None:
+@themed()
+def sweep_figure(sweep: pd.DataFrame, about: Mapping[str, Any]) -> tuple[Figure, pd.DataFrame]:
+    """The whole box's totals, with a panel for each species and a colour for each point."""
+    shown, points = _statistics(sweep[sweep["region"] == "all"], "point"), sweep["point"].unique()
+    colours = dict(zip(points, colormaps[MAP](np.linspace(0, 0.9, len(points))), strict=True))
+    species = shown["species"].nunique()
+    figure = blank(max(1.3, _panel_rows(species)) + 0.03 * len(points))
+    _draw_panels(figure, shown, "species", "point", colours, about)
+    return figure, shown
+
+
+def _panel_rows(panels: int) -> float:
+    return 0.3 + 0.55 * -(-panels // COLUMNS)
+
+
+def _statistics(totals: pd.DataFrame, key: str) -> pd.DataFrame:
+    groups = totals.groupby([key, "solver", "species", "time"], sort=False)
+    return groups["amount"].agg(["mean", "std"]).reset_index()
+
+
+def _draw_panels(
+    figure: Any,
+    shown: pd.DataFrame,
+    panel: str,
+    colour: str,
+    colours: Mapping[str, Any],
+    about: Mapping[str, Any],
+) -> None:
+    """The column `panel` chooses a curve's axes, and `colour` its colour."""
+    panels = shown.groupby(panel, sort=False)
+    columns = min(len(panels), COLUMNS)
+    axes = figure.subplots(-(-len(panels) // columns), columns, squeeze=False).ravel()
+    for number, (name, rows) in enumerate(panels):
+        ax = axes[number]
+        for (key, solver), line in rows.groupby([colour, "solver"], sort=False):
+            _draw_line(ax, line, colours[key], SOLVERS[solver][0])
+        _plain_axis(ax)
+        ax.set_title(name, pad=3)
+        ax.set_xlabel(labelled("time", about, "time") if number + columns >= len(panels) else "")
+        ax.set_ylabel("" if number % columns else "molecules")
+    for ax in axes[len(panels) :]:
+        ax.set_axis_off()
+    handles: list[Any] = [Patch(color=value, label=key) for key, value in colours.items()]
+    for style, label in (SOLVERS[solver] for solver in shown["solver"].unique()):
+        handles.append(Line2D([], [], color="0.3", linestyle=style, label=label))
+    if shown["std"].notna().any():
+        handles.append(Patch(color="0.85", label="± s.d. of the trajectories"))
+    fitting = LEGEND_LETTERS // (8 + max(len(handle.get_label()) for handle in handles))
+    figure.legend(handles=handles, loc="outside lower center", ncols=max(fitting, 1))
+
+
+def _draw_line(ax: Any, line: pd.DataFrame, colour: Any, style: str) -> None:
     marker = "o" if len(line) < 5 else None
     ax.plot(line["time"], line["mean"], style, color=colour, marker=marker)
     if line["std"].notna().any():

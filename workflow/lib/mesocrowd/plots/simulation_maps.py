@@ -87,6 +87,10 @@ class _Plane:
         self.times = times[
             np.unique(np.linspace(0, len(times) - 1, most_times).round().astype(int))
         ]
+        # The moment after the first event, such as a bleach, takes the place of the second panel.
+        after = times[np.searchsorted(times, about.get("event_times") or [np.inf])[0] :]
+        if len(times) > most_times and len(after) and after[0] not in self.times:
+            self.times = np.sort([after[0], *np.delete(self.times, 1)])
         self.species, self._all_species = species[:MOST_SPECIES], len(species)
         plane = plane[plane["time"].isin(self.times) & plane["species"].isin(self.species)]
         self.voxels, unit = by_voxel(plane, about)

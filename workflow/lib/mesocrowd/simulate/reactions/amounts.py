@@ -66,11 +66,11 @@ class Planner:
     def step(self, action: Add | Scale | Convert, values: Mapping[str, float]) -> Step:
         """`values` are the parameters at the time."""
         lattices, species = self._lattices, self._names.index(action.species)
-        shares = self._shares(action.where, species) * lattices.open[:, species]
-        if not shares.any():
+        shares = self._shares(action.where, species)
+        weights = shares * lattices.open[:, species] * lattices.volumes[:, species]
+        if not weights.any():
             raise InputError("no open voxel lies there. Choose another place.")
         if isinstance(action, Add):
-            weights = shares * lattices.volumes[:, species]
             count = size_of(action.amount.value, values, "the amount")
             if action.amount.per:
                 count *= weights.sum() * self._packing(action.amount, species, action.where)

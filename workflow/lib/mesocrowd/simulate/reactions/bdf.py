@@ -24,7 +24,8 @@ SAFETY = 0.8  # of the step that would just meet the tolerance
 SOLVED = 0.1  # the last correction of a step's iteration, in tolerances
 MAX_ITERATIONS = 16
 STALE = 2.0  # a preconditioner serves steps up to this factor from its own
-SLOW = 6  # iterations, beyond which it is renewed
+LIFETIME = 50  # steps, after which it is renewed
+USUAL = 3  # iterations in a step; each further one ages it by a step
 
 
 class Equations(Protocol):
@@ -66,7 +67,7 @@ class _Stepper:
         self._differences[:2] = start, self._step * slope
         self._history = np.empty((2, MAX_ITERATIONS, len(start)))
         self._preconditioner: Preconditioner | None = None
-        self._built_for = self._age = 0.0
+        self._built_for, self._age = 0.0, 0
 
     def at(self, time: float) -> np.ndarray:
         """The solution at a time within the last step."""
@@ -131,8 +132,8 @@ class _Stepper:
                 self._preconditioner = self._equations.preconditioner(rows[0], step)
                 self._built_for, self._age = step, 0
             correction, iterations = self._iterate(self._preconditioner, predicted, past, step)
-            fresh, self._age = self._age == 0, self._age + max(iterations - SLOW, 1e-9)
-            if self._age > MAX_ITERATIONS or correction is None:
+            fresh, self._age = self._age == 0, self._age + max(iterations - USUAL, 0) + 1
+            if self._age > LIFETIME or correction is None:
                 self._preconditioner = None
             if correction is not None or fresh:
                 return correction
@@ -158,9 +159,11 @@ class _Stepper:
             if not size < 1e100:
                 break
             gram[n, : n + 1] = gram[: n + 1, n] = updates[: n + 1] @ updates[n]
-            correction = _least_mix(gram[: n + 1, : n + 1]) @ iterates[: n + 1]
-            if size < SOLVED:
-                return correction, n + 1
+            mixed = _least_mix(gram[: n + 1, : n + 1]) @ iterates[: n + 1]
+            # An outdated preconditioner may understate the update. The mix then goes further.
+            if n and size < SOLVED and self._norm(mixed - correction) < 2 * SOLVED:
+                return mixed, n + 1
+            correction = mixed
         return None, MAX_ITERATIONS
 
 

@@ -141,6 +141,25 @@ def as_monomial(
     return None
 
 
+def as_weighted_sum(
+    expression: Expression, variables: Collection[str]
+) -> dict[str, Expression] | None:
+    """{A: a, B: b} if the expression is a·A + b·B and neither weight has a variable; else None."""
+    if (monomial := as_monomial(expression, variables)) and monomial[1].total() == 1:
+        return dict.fromkeys(monomial[1], monomial[0])
+    if not isinstance(expression, Call) or expression.operation not in ("+", "*", "/"):
+        return None
+    operation, (left, right) = expression
+    if operation == "*" and names_in(right) & set(variables):
+        left, right = right, left
+    first, second = as_weighted_sum(left, variables), as_weighted_sum(right, variables)
+    if operation == "+" and first and second:
+        return {k: call("+", first.get(k, 0.0), second.get(k, 0.0)) for k in first | second}
+    if operation != "+" and first and not names_in(right) & set(variables):
+        return {name: call(operation, weight, right) for name, weight in first.items()}
+    return None
+
+
 def as_difference(
     expression: Expression, variables: Collection[str]
 ) -> tuple[Expression | None, Expression | None]:

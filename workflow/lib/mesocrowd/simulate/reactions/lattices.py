@@ -43,6 +43,7 @@ class Lattices:
         self._model, self._folder, self.species = model, folder, model.species
         self.grid = self.species[0].grid
         self.medium, self._shares = cache(self._medium), cache(self._row_shares)
+        self._walk_in_table = cache(lambda species: walk_of(self.tables[species]))
         self._ensembles = self._read_ensembles()
         self.tables = [] if model.moving else _tables(self.species, folder, solve)
         # A stored table may come from crowders that `geometry` does not describe.
@@ -116,9 +117,12 @@ class Lattices:
         return problem_from({**(self._model.geometry or {}), "r": radius}, self._folder).medium
 
     def _row_shares_of(self, place: Place, species: int) -> Shares:
-        """Species with one table have the same shares."""
+        return self._shares(place, self._first_twin(species))
+
+    def _first_twin(self, species: int) -> int:
+        """The first species with the same table. What follows from the table is worked out once."""
         twins = [k for k, rates in enumerate(self.tables) if rates is self.tables[species]]
-        return self._shares(place, min(twins, default=0))
+        return min(twins, default=0)
 
     def _row_shares(self, place: Place, species: int) -> Shares:
         walk, known = self.walks[species], self.crowded and place != EVERYWHERE
@@ -145,7 +149,7 @@ class Lattices:
                 f"species.{kind.name}: its table has losses, which do not scale with gamma0. "
                 f"Compute the table with --gamma0 {kind.gamma0:g}."
             )
-        return walk_of(rates).faster(factor)
+        return self._walk_in_table(self._first_twin(species)).faster(factor)
 
 
 def _tables(species: Sequence[Species], folder: Path, solve: Solve) -> list[Rates]:

@@ -12,7 +12,7 @@ NOTABLE_BIAS = 0.02  # smaller ones are lost among the lattice's other errors
 def needs(law: Expression, species: str) -> bool:
     """Whether a law of the concentrations alone vanishes without a species."""
     others = dict.fromkeys(names_in(law), np.array([1e-6, 1.0, 1e6]))
-    return species in others and not np.any(evaluate(law, others | {species: 0.0}))
+    return not np.any(evaluate(law, others | {species: 0.0}))
 
 
 def voxel_size_warnings(network: Network, states: list[np.ndarray]) -> list[str]:

@@ -15,7 +15,6 @@ from mesocrowd.lattice.recipe import rates_from
 from mesocrowd.lattice.walk import Walk
 from mesocrowd.simulate.reactions.amounts import Adding, Planner, Step, size_of
 from mesocrowd.simulate.reactions.chemistry import Reaction
-from mesocrowd.simulate.reactions.description import ModelReader, with_files
 from mesocrowd.simulate.reactions.events import Change, Event
 from mesocrowd.simulate.reactions.expressions import evaluate, names_in, substitute
 from mesocrowd.simulate.reactions.kinetics import MassAction
@@ -23,9 +22,8 @@ from mesocrowd.simulate.reactions.lattices import Lattices, Solve
 from mesocrowd.simulate.reactions.laws import needs
 from mesocrowd.simulate.reactions.network import Channel, Network, net_changes
 from mesocrowd.simulate.reactions.quantities import VOLUME, naming
+from mesocrowd.simulate.reactions.reader import ModelReader
 from mesocrowd.simulate.reactions.regions import EVERYWHERE, Place
-
-__all__ = ["Model", "Stage", "with_files"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +60,7 @@ class Model:
         for reaction in description.reactions:
             self._check_contact(reaction)
         self.lattices = Lattices(description, folder, solve)
+        self._check_units()
         self.regions = {"all": np.ones(self.lattices.volumes.shape)}
         for name, region in description.regions.items():
             self.regions[name] = self._region(name, Place(frozenset([region])))
@@ -110,6 +109,16 @@ class Model:
         if reaction.k_r is not None and not (reaction.sigma or sum(radii)):
             raise InputError(
                 f"reaction '{reaction.equation}': both radii are 0. Give sigma, where they react."
+            )
+
+    def _check_units(self) -> None:
+        """Without units of its own, a model has nothing to convert its files to."""
+        stated = {rates.about["unit"] for rates in self.lattices.tables}
+        stated = (stated | self.description.units_of_files) - {""}
+        if len(stated) > 1 and not self.description.quantities.units:
+            raise InputError(
+                f"its files have lengths in {' and '.join(sorted(stated))}. Add a line such as "
+                "units: {length: um, time: s}, so that they can be converted."
             )
 
     def _region(self, name: str, place: Place) -> np.ndarray:
@@ -178,6 +187,12 @@ class Model:
         assert reaction.law is not None
         law = substitute(reaction.law, stage.parameters)
         reactants, products = self._numbers(reaction.reactants), self._numbers(reaction.products)
+        for name in dict.fromkeys(reaction.reactants):
+            if not needs(law, name):
+                self.warn(
+                    f"The law of '{reaction.equation}' does not fall to 0 with its reactant "
+                    f"{name}. The reaction stops all the same wherever {name} runs out."
+                )
         # An enzyme must have room where the reaction happens. An inhibitor need not.
         needed = self._numbers([name for name in names_in(law) if needs(law, name)])
         members = sorted({*reactants, *products, *needed})

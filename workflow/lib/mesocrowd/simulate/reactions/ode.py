@@ -6,6 +6,7 @@ the rate k·n².
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -13,7 +14,7 @@ from scipy import linalg, sparse
 from mesocrowd.errors import SolveError
 from mesocrowd.jit import kernel
 from mesocrowd.simulate.reactions import bdf
-from mesocrowd.simulate.reactions.expressions import evaluate, names_in
+from mesocrowd.simulate.reactions.expressions import Expression, evaluate, names_in
 from mesocrowd.simulate.reactions.laws import needs
 from mesocrowd.simulate.reactions.network import Channel, Network
 from mesocrowd.simulate.reactions.preconditioner import STIFF, Hierarchy
@@ -21,6 +22,22 @@ from mesocrowd.simulate.reactions.preconditioner import STIFF, Hierarchy
 CHUNK = 256  # sites whose reactions are worked out together, so that they stay in the cache
 TRACE = 1e-3  # of the scarcest species' amount: below it, errors count absolutely
 RUNNING_OUT = 1e-3  # of a trace: where a law that ignores its reactant is turned down
+
+
+class _Law(NamedTuple):
+    """A channel's law, the `species` in it by name, and the reactants whose lack it ignores."""
+
+    channel: Channel
+    expression: Expression
+    species: dict[str, int]
+    ignored: list[int]
+
+    @staticmethod
+    def of(channel: Channel, names: list[str]) -> "_Law":
+        assert channel.law is not None
+        species = {name: names.index(name) for name in names_in(channel.law)}
+        ignored = [k for k in set(channel.reactants) if not needs(channel.law, names[k])]
+        return _Law(channel, channel.law, species, ignored)
 
 
 class Deterministic:
@@ -40,14 +57,9 @@ class Deterministic:
         self._volumes = network.volumes.T.ravel()
         self._diffusion = _diffusion(network)
         self._hierarchy = Hierarchy(self._diffusion, self._volumes, network.sites)
-        self._laws = [channel for channel in network.channels if channel.law is not None]
+        self._laws = [_Law.of(c, network.names) for c in network.channels if c.law is not None]
         self._mass_action = [channel for channel in network.channels if channel.law is None]
         self._tables = _tables(self._mass_action, count)
-        self._unchecked = {
-            channel: [k for k in set(channel.reactants) if not needs(law, network.names[k])]
-            for channel in self._laws
-            if (law := channel.law) is not None
-        }
         volumes = network.volumes.T
         self._sizes = (volumes / volumes.mean(axis=1, keepdims=True).clip(1e-300)).clip(1e-3)
         self._trace = 0.0
@@ -58,8 +70,9 @@ class Deterministic:
         """The amounts by site and species at each time, from `amounts` at time 0."""
         start, totals = amounts.T.astype(float).ravel(), amounts.sum(axis=0)
         self._set_trace(self._scarcest)
-        slope = self.slope(start)
-        self._check_start(start, slope)
+        with np.errstate(invalid="ignore"):
+            slope = self.slope(start)
+            self._check_start(start, slope)
         made = slope.reshape(self._shape).sum(axis=1)[totals == 0] * times[-1]
         self._set_trace(TRACE * made[made > 0].min(initial=np.inf))
         for state in bdf.integrate(self, start, times):
@@ -69,9 +82,9 @@ class Deterministic:
         """The time derivative."""
         seen, reacting = self._seen(amounts), np.zeros(self._shape)
         _react(seen, reacting, *self._tables)
-        for channel in self._laws:
-            rates = self._by_law(channel, seen)
-            for species, change in channel.changes.items():
+        for law in self._laws:
+            rates = self._by_law(law, seen)
+            for species, change in law.channel.changes.items():
                 reacting[species] += change * rates
         result = reacting.ravel()
         if len(self._guests):
@@ -101,25 +114,16 @@ class Deterministic:
     def _seen_volumes(self) -> np.ndarray:
         return self._seen(np.where(self._volumes > 0, self._volumes, np.inf))
 
-    def _by_law(self, channel: Channel, seen: np.ndarray) -> np.ndarray:
-        assert channel.law is not None
-        values = {
-            name: seen[k].clip(0) / self._seen_volumes[k]
-            for k, name in enumerate(self._network.names)
-            if name in self._law_names[channel]
-        }
-        going = channel.constants > 0
-        for k in set(channel.reactants):
-            going &= seen[k] > 0
-        rates = channel.constants * np.where(going, evaluate(channel.law, values), 0)
-        for k in self._unchecked[channel]:
-            left = seen[k].clip(0)
-            rates *= left / (left + RUNNING_OUT * self._trace * self._sizes[k] + 1e-300)
+    def _by_law(self, law: _Law, seen: np.ndarray) -> np.ndarray:
+        """A reactant that rounding made negative runs the law backwards, so 0 is no kink."""
+        values = {name: abs(seen[k]) / self._seen_volumes[k] for name, k in law.species.items()}
+        signs = np.sign(law.channel.constants)
+        for k in set(law.channel.reactants):
+            signs = np.where(signs < 0, -1, signs * np.sign(seen[k]))
+        rates = law.channel.constants * np.where(signs, signs * evaluate(law.expression, values), 0)
+        for k in law.ignored:
+            rates *= abs(seen[k]) / (abs(seen[k]) + RUNNING_OUT * self._trace * self._sizes[k])
         return rates
-
-    @cached_property
-    def _law_names(self) -> dict[Channel, set[str]]:
-        return {channel: names_in(channel.law or 0.0) for channel in self._laws}
 
     def _partials(self, seen: np.ndarray) -> Iterator[tuple[Channel, int, np.ndarray]]:
         """The derivative of each channel's rate by each of its species, at all sites."""
@@ -127,17 +131,16 @@ class Deterministic:
             for n, species in enumerate(channel.reactants):
                 partner = seen[channel.reactants[1 - n]] if len(channel.reactants) == 2 else 1.0
                 yield channel, species, channel.constants * np.maximum(partner, 0)
-        seen = seen.clip(0) if self._laws else seen
-        for channel in self._laws:
-            rates = self._by_law(channel, seen)
-            in_law = map(self._network.names.index, self._law_names[channel])
-            for species in sorted({*channel.reactants, *in_law}):
+        seen = abs(seen)
+        for law in self._laws:
+            rates = self._by_law(law, seen)
+            for species in sorted({*law.channel.reactants, *law.species.values()}):
                 original = seen[species].copy()
-                nudge = 1e-7 * (original + self._trace) + 1e-300
+                nudge = 1e-7 * (original + self._trace)
                 seen[species] += nudge
-                partial = (self._by_law(channel, seen) - rates) / nudge
+                partial = (self._by_law(law, seen) - rates) / nudge
                 seen[species] = original
-                yield channel, species, np.nan_to_num(partial, posinf=0, neginf=0)
+                yield law.channel, species, np.nan_to_num(partial, posinf=0, neginf=0)
 
     def _stiff_jacobian(self, amounts: np.ndarray, step: float) -> sparse.coo_array:
         """The reactions' Jacobian; only its diagonal where a species reacts little in a step."""
@@ -157,11 +160,11 @@ class Deterministic:
         return sparse.coo_array((values, (targets, sources)), self._diffusion.shape)
 
     def _check_start(self, amounts: np.ndarray, slope: np.ndarray) -> None:
-        for channel in () if np.isfinite(slope).all() else self._laws:
-            if not np.isfinite(self._by_law(channel, self._seen(amounts))).all():
+        for law in () if np.isfinite(slope).all() else self._laws:
+            if not np.isfinite(self._by_law(law, self._seen(amounts))).all():
                 raise SolveError(
-                    f"The law of '{channel.name}' is infinite or undefined in some voxel, as when "
-                    "it divides by a species that is absent. Correct the law."
+                    f"The law of '{law.channel.name}' is infinite or undefined in some voxel, as "
+                    "when it divides by a species that is absent. Correct the law."
                 )
 
     @cached_property

@@ -32,7 +32,7 @@ class _Lattice:
     ) -> None:
         """`shape` is that of each species' equilibrium."""
         self._diffusion, self._shape, self._indices, self._zones = diffusion, shape, indices, zones
-        leaving = -diffusion.diagonal()
+        leaving = (-diffusion.diagonal()).clip(0)  # merged jumps cancel only to rounding
         self.damped = leaving / DAMPING
         self.rest = sparse.csr_array(diffusion + sparse.diags_array(self.damped))
         by_species = leaving.reshape(-1, len(zones))

@@ -157,14 +157,14 @@ class Quantities:
     def _has_unit(self, text: str, known: Collection[str]) -> bool:
         """'2 nm' and '2 /s' have one. '2 / tau' is arithmetic, if tau is a known name."""
         quantity = QUANTITY.fullmatch(text)
-        if not quantity or quantity[2][0] in "+-^":
+        if not quantity or quantity[2][0] in "+-*^":
             return False
         words = set(re.findall(expressions.NAME, quantity[2]))
-        if quantity[2][0] not in "*/":
+        if quantity[2][0] != "/":
             return True
         if not words & {*known, *expressions.FUNCTIONS}:
             return bool(words)
-        if quantity[2][0] == "/" and self.units and _is_quantity(text, self.units):
+        if self.units and _is_quantity(text, self.units):
             if words - set(known):
                 return True
             if re.fullmatch(r"\S+ /\S+", text.strip()):

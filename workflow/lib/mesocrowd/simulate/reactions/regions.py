@@ -12,7 +12,7 @@ import shapely
 from mesocrowd.errors import InputError, suggestion
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import Layout
-from mesocrowd.geometry.readers import READING, read_layout
+from mesocrowd.geometry.readers import read_layout
 from mesocrowd.simulate.reactions.quantities import Quantities
 from mesocrowd.simulate.reactions.units import LENGTH
 
@@ -71,6 +71,7 @@ class Label:
     pixels: Any
     spacing: np.ndarray
     origin: np.ndarray
+    unit: str  # of length, if its file states one
     detail = np.inf
 
     def cover(self, cells: Cells) -> np.ndarray:
@@ -128,6 +129,7 @@ class RegionReader:
         self._geometry, self._dimension = geometry, dimension
         self._quantities, self._folder = quantities, folder
         self.named: dict[str, Region] = {}
+        self.units_of_files: set[str] = set()
 
     def place(self, entry: Mapping[str, Any]) -> Place:
         """From the keys `inside` and `outside` of any entry."""
@@ -152,7 +154,9 @@ class RegionReader:
             return Ball(self._lengths(entry["centre"], self._dimension), radius)
         if {"centre", "radius"} & set(entry) or not {"image", "label"} & set(entry):
             raise InputError("give a region either centre and radius, or image and label.")
-        return self._label(entry)
+        label = self._label(entry)
+        self.units_of_files.add(label.unit)
+        return label
 
     def _lengths(self, values: Sequence[Any], count: int) -> tuple[float, ...]:
         if len(values) != count:
@@ -170,13 +174,12 @@ class RegionReader:
         if "pixel_size" in entry:
             sizes = np.ravel(np.array(entry["pixel_size"], object))
             options["pixel_size"] = [self._quantities.positive(size, LENGTH) for size in sizes]
-        options = {key: value for key, value in options.items() if key in READING}
         mask = read_layout(self._folder / image, obstacle=entry.get("label"), **options)
         if mask.dimension != self._dimension:
             raise InputError(f"{image} is not {self._dimension}D, as the box is.")
         if isinstance(mask, Layout):
             return _filled(mask)
-        return Label(mask.solid, mask.spacing, mask.extent[0])
+        return Label(mask.solid, mask.spacing, mask.extent[0], mask.unit)
 
 
 def _filled(layout: Layout) -> Label:
@@ -188,4 +191,4 @@ def _filled(layout: Layout) -> Label:
     counts = np.ceil(OUTLINE_PIXELS * (high - low) / (high - low).max()).astype(int)
     spacing = (high - low) / counts
     x, y = (low[k] + spacing[k] * (np.arange(counts[k]) + 0.5) for k in (0, 1))
-    return Label(shapely.contains_xy(shape, x[:, None], y), spacing, low)
+    return Label(shapely.contains_xy(shape, x[:, None], y), spacing, low, layout.unit)

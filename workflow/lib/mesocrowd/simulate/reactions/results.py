@@ -1,15 +1,16 @@
 """The result of a simulation, and the forms in which it can be kept or shown."""
 
 import html
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
 from mesocrowd.files import PathLike, whole
 from mesocrowd.simulate.reactions import paraview
-from mesocrowd.tables import write_table
+from mesocrowd.tables import read_table, write_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,8 +74,11 @@ class Simulation:
         """
         from mesocrowd.plots import simulation
 
-        totals, maps = (simulation.only(table, species) for table in (self.totals, self.maps))
-        return simulation.overview(totals, maps, self.about)[0]
+        totals = simulation.only(self.totals, species)
+        mapped = self.maps["species"].isin(totals["species"].unique())
+        return simulation.overview(
+            totals, self.maps[mapped] if mapped.any() else self.maps, self.about
+        )[0]
 
     def animate(self, path: PathLike, species: list[str] | None = None) -> None:
         """Write the maps as an animated GIF, with a frame for each of the `map_times`.
@@ -116,3 +120,40 @@ class Simulation:
             + f"<ul>{notes}</ul><p>See <code>.totals</code>, <code>.maps</code> and "
             "<code>.plot()</code>.</p>"
         )
+
+
+class Part(NamedTuple):
+    """Some trajectories' results. `maps` has the `sum` over them, and the amount that is `held`."""
+
+    totals: pd.DataFrame
+    maps: pd.DataFrame
+    about: dict[str, Any]
+
+
+def read_part(totals: PathLike, maps: PathLike) -> Part:
+    """From the two tables that a job wrote."""
+    frames = read_table(totals), read_table(maps)
+    about = {k: v for k, v in frames[0].attrs.items() if k not in ("kind", "format_version")}
+    frames[0].attrs = frames[1].attrs = {}
+    return Part(*frames, about)
+
+
+def joined(parts: Iterable[Part]) -> Simulation:
+    """The whole simulation, from its parts in the order of their solvers and trajectories."""
+    about, all_totals, sums = dict[str, Any](), [], dict[str, pd.DataFrame]()
+    for part in parts:
+        said = {key: about.get(key, []) + part.about[key] for key in ("notes", "warnings")}
+        about = part.about | {key: list(dict.fromkeys(texts)) for key, texts in said.items()}
+        all_totals.append(part.totals)
+        for solver, rows in part.maps.groupby("solver", sort=False):
+            earlier = sums[solver]["sum"].to_numpy() if solver in sums else 0
+            sums[solver] = rows.assign(sum=rows["sum"] + earlier)
+    totals, maps = (pd.concat(each, ignore_index=True) for each in (all_totals, sums.values()))
+    runs = maps["solver"].map(totals.groupby("solver")["trajectory"].nunique())
+    maps["amount"] = maps.pop("sum") / runs + maps.pop("held")
+    maps["concentration"] = maps["amount"] / maps["volume"].clip(lower=1e-300)
+    if about["micromolar"]:
+        maps["concentration_uM"] = maps["concentration"] / about["micromolar"]
+    if about["units"]:
+        totals.attrs = maps.attrs = {"units": about["units"]}
+    return Simulation(totals, maps, about)

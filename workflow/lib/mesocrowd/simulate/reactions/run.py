@@ -16,14 +16,9 @@ from mesocrowd.simulate.reactions import backdrop
 from mesocrowd.simulate.reactions.description import load
 from mesocrowd.simulate.reactions.model import Model
 from mesocrowd.simulate.reactions.quantities import naming
-from mesocrowd.simulate.reactions.results import Simulation
+from mesocrowd.simulate.reactions.results import Part, Simulation, joined
 from mesocrowd.simulate.reactions.trajectories import Tally, Task, all_tasks, run_tasks
 from mesocrowd.simulate.reactions.units import Dimension
-
-__all__ = ["Part", "Simulation", "joined", "run_model", "simulate", "simulate_part"]
-
-# Some trajectories' results. Their maps have the `sum` over them and the `held` amount.
-Part = Simulation
 
 
 def run_model(
@@ -88,34 +83,20 @@ def simulate_part(
     maps = pd.concat(
         [frame for tally in tallies for frame in _maps(model, tally)], ignore_index=True
     )
-    return Simulation(totals, maps, _about(model))
-
-
-def joined(parts: Sequence[Part]) -> Simulation:
-    """The whole simulation, from its parts in the order of their solvers and trajectories."""
-    about = dict(parts[0].about)
-    for key in ("notes", "warnings"):
-        about[key] = list(dict.fromkeys(text for part in parts for text in part.about[key]))
-    totals = pd.concat([part.totals for part in parts], ignore_index=True)
-    frames = []
-    for solver, runs in totals.groupby("solver", sort=False)["trajectory"].nunique().items():
-        own = [rows for part in parts if len(rows := part.maps[part.maps["solver"] == solver])]
-        amounts = sum(rows["sum"].to_numpy() for rows in own) / runs + own[0]["held"].to_numpy()
-        frames.append(own[0].drop(columns=["sum", "held"]).assign(amount=amounts))
-    maps = pd.concat(frames, ignore_index=True)
-    maps["concentration"] = maps["amount"] / maps["volume"].clip(lower=1e-300)
-    if about["micromolar"]:
-        maps["concentration_uM"] = maps["concentration"] / about["micromolar"]
-    if about["units"]:
-        totals.attrs = maps.attrs = {"units": about["units"]}
-    return Simulation(totals, maps, about)
+    return Part(totals, maps, _about(model))
 
 
 def _totals(model: Model, tally: Tally) -> pd.DataFrame:
     levels = {"solver": [tally.solver], "trajectory": tally.runs, "time": model.description.times}
-    levels |= {"region": list(model.regions), "species": model.names}
+    levels |= {"region": list(model.regions), "species": [*model.names, *model.description.sums]}
+    weights = [
+        [own.get(name, 0) for name in model.names] for own in model.description.sums.values()
+    ]
+    amounts = np.concatenate(
+        [tally.totals, *((tally.totals * w).sum(-1, keepdims=True) for w in weights)], -1
+    )
     index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
-    return index.to_frame(index=False).assign(amount=tally.totals.ravel())
+    return index.to_frame(index=False).assign(amount=amounts.ravel())
 
 
 def _maps(model: Model, tally: Tally) -> list[pd.DataFrame]:
@@ -150,6 +131,7 @@ def _about(model: Model) -> dict[str, Any]:
         "box": grid.box.limits,
         "h": grid.h,
         "y_down": any(rates.about["y_down"] for rates in lattices.tables),
+        "event_times": sorted({float(event.time) for event in model.description.events}),
         "units": named,
         "micromolar": micromolar,
         "crowders": backdrop.packed(lattices.smallest_medium(), grid) if lattices.crowded else None,

@@ -19,6 +19,7 @@ from mesocrowd.simulate.reactions.expressions import (
     Call,
     Expression,
     as_monomial,
+    as_weighted_sum,
     call,
     evaluate,
     names_in,
@@ -52,7 +53,7 @@ class SbmlModel:
             model = self._model = self._document.getModel()
             self._maths = Mathematics(model)
             self._species = {species.getId(): species for species in model.getListOfSpecies()}
-            self.species = list(self._species)
+            self.species = [name for name in self._species if name not in self._maths.rules]
             self._compartment = model.getCompartment(model.getSpecies(0).getCompartment())
             self._locals: dict[str, dict[str, Expression]] = {}
             self.parameters = self._read_parameters()
@@ -87,6 +88,29 @@ class SbmlModel:
                     actions = [a for each in assignments for a in self._actions(each, dimension)]
                     found.append((Event(key, when[0], tuple(actions)), when[1]))
         return found
+
+    def sums(self, values: Mapping[str, float]) -> dict[str, dict[str, float]]:
+        """The species that rules define, as weights of the other species' amounts."""
+        found = {}
+        for name in [name for name in self._species if name in self._maths.rules]:
+            with naming(f"{self._name}: the assignment rule for {name}"):
+                tree = self._checked(self._maths.read(self._maths.rules[name]))
+                weights = as_weighted_sum(tree, self.species)
+                if weights is None or names_in(tree) & self._assigned() - set(self.species):
+                    raise unsupported("a rule that is not a fixed weighted sum of species")
+                found[name] = {
+                    other: float(
+                        evaluate(call("/", self._amount(name, w), self._amount(other, 1.0)), values)
+                    )
+                    for other, w in weights.items()
+                }
+        return found
+
+    def _assigned(self) -> set[str]:
+        events = self._model.getListOfEvents()
+        return {
+            each.getVariable() for event in events for each in event.getListOfEventAssignments()
+        }
 
     def _read_parameters(self) -> dict[str, Expression]:
         """Global ones, compartments' sizes, and reactions' own under the name REACTION_NAME."""
@@ -191,8 +215,11 @@ class SbmlModel:
 
     def _count(self, name: str, value: Expression, dimension: int) -> Expression:
         """The molecules in the box when a species' symbol has a value."""
-        amount = value if self._is_amount(name) else call("*", value, self._compartment.getId())
-        return call("*", amount, self._per_substance(dimension))
+        return call("*", self._amount(name, value), self._per_substance(dimension))
+
+    def _amount(self, name: str, value: Expression) -> Expression:
+        size = self._compartment.getId()
+        return value if self._is_amount(name) else self._checked(call("*", value, size))
 
     def _checked(self, tree: Expression) -> Expression:
         for name in sorted(names_in(tree) - {*self.parameters, *self.species, VOLUME}):
@@ -233,7 +260,9 @@ class SbmlModel:
             if not (0 <= count <= MAX_STOICHIOMETRY and count.is_integer()):
                 raise unsupported(f"the stoichiometry {count:g} of {name}", "Give a whole number.")
             species = self._species[name]
-            if not (species.getBoundaryCondition() or species.getConstant()):
+            if name in self.species and not (
+                species.getBoundaryCondition() or species.getConstant()
+            ):
                 members += [name] * int(count)
         return tuple(members)
 
@@ -279,9 +308,7 @@ class SbmlModel:
 
     def _constant(self, math: Any, values: Mapping[str, float]) -> float:
         tree = self._maths.read(math)
-        events = self._model.getListOfEvents()
-        assigned = {a.getVariable() for event in events for a in event.getListOfEventAssignments()}
-        if changing := names_in(tree) & {*self.species, *assigned}:
+        if changing := names_in(tree) & {*self.species, *self._assigned()}:
             raise unsupported(f"a trigger or delayed event that depends on {min(changing)}")
         value = float(evaluate(self._checked(tree), values))
         if not np.isfinite(value):

@@ -106,8 +106,8 @@ def _refuse_the_rest(model: Any) -> None:
             raise unsupported("an algebraic rule")
         if rule.isRate():
             raise unsupported(f"the rate rule for {rule.getVariable()}", "Write it as reactions.")
-        if not model.getParameter(rule.getVariable()):
-            raise unsupported(f"the assignment rule for {rule.getVariable()}, not a parameter,")
+        if not (model.getParameter(rule.getVariable()) or model.getSpecies(rule.getVariable())):
+            raise unsupported(f"the assignment rule for the size or number {rule.getVariable()}")
     for assignment in model.getListOfInitialAssignments():
         name = assignment.getSymbol()
         if not (model.getParameter(name) or model.getSpecies(name) or model.getCompartment(name)):
@@ -118,7 +118,7 @@ def _refuse_the_rest(model: Any) -> None:
 
 
 class Mathematics:
-    """Turns formulas into expressions, with functions and parameters' rules written out."""
+    """Turns formulas into expressions, with functions and assignment rules written out."""
 
     def __init__(self, model: Any) -> None:
         self._model = model

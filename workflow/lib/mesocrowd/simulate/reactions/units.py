@@ -10,7 +10,7 @@ from scipy.constants import Avogadro
 
 from mesocrowd.errors import InputError
 
-QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![eE][-+]?\d)\s*(\S.*)")
+QUANTITY = re.compile(r"\s*((?>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?))\s*(\S.*)")
 SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -53,7 +53,7 @@ def _registry() -> Any:
 
 def _unit(text: str) -> Any:
     try:
-        return _registry().parse_units(re.sub(r"^/", "1/", text.strip().removeprefix("*")))
+        return _registry().parse_units(re.sub(r"^/", "1/", text.strip()))
     except Exception:  # pint's parser raises many kinds
         raise InputError(
             f"'{text}' is not a unit. Write units such as nm, um^2/s, uM or /M/s."

@@ -1,0 +1,64 @@
+"""The equations' time and memory as voxels and species grow, on a stiff random network."""
+
+import multiprocessing
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from mesocrowd import run_model
+
+H = 0.1
+CASES = [(9, 2, 50), (21, 2, 25), (21, 2, 50), (21, 2, 100), (66, 2, 50), (32, 3, 50)]
+
+
+def network(side, dimension=2, kinds=50, stop=10.0):
+    """Reversible bindings, four reactions a species, that start in opposite halves of the box.
+
+    Constants span three decades and diffusivities two. Only keys of the first release are used.
+    """
+    rng, reactions = np.random.default_rng(0), []
+    mass = 1 + np.arange(kinds) % 4
+    while len(reactions) < 4 * kinds:
+        a, b, c = rng.choice(kinds, 3, replace=False)
+        if mass[a] + mass[b] == mass[c]:
+            reactions += [
+                {"equation": f"S{a} + S{b} -> S{c}", "rate": 10 ** rng.uniform(-1, 2) / 100},
+                {"equation": f"S{c} -> S{a} + S{b}", "rate": 10 ** rng.uniform(-1, 2)},
+            ]
+    size, middle = H * (side - 1), H * (side // 2 + 0.5)
+    halves = [[*x, *[-1, 2 * size] * (dimension - 1)] for x in ([middle, 2 * size], [-1, middle])]
+    return {
+        "geometry": {"box": [0, size] * dimension, "h": H},
+        "species": {
+            f"S{k}": {"radius": 0, "gamma0": 10 ** rng.uniform(-1, 1)} for k in range(kinds)
+        },
+        "reactions": reactions,
+        "initial": [
+            {"species": f"S{k}", "concentration": 100, "inside": halves[k % 2]}
+            for k in range(kinds)
+        ],
+        "times": {"stop": stop, "count": 11},
+        "map_times": [stop],
+        "solver": "ode",
+    }
+
+
+def measured(side, dimension, kinds):
+    run_model(network(3, dimension, 8, 0.1))
+    begun = time.process_time()
+    run_model(network(side, dimension, kinds))
+    seconds, peak = time.process_time() - begun, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    unknowns = side**dimension * kinds
+    return (
+        f"{side}^{dimension} voxels, {kinds} species: {seconds:.1f} CPU s "
+        f"({1e3 * seconds / unknowns:.2f} ms an unknown), peak memory {peak / 1024:.0f} MB"
+    )
+
+
+def run():
+    for case in CASES:
+        # A process that this one spawned would inherit its peak memory.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+            print(pool.submit(measured, *case).result(), flush=True)

@@ -1,0 +1,33 @@
+"""Run a block of a reaction model's trajectories, on rate tables that other jobs have computed."""
+
+import json
+import warnings
+from pathlib import Path
+
+from mesocrowd.lattice.rates import read_rates
+from mesocrowd.pipeline.job import Job, run
+from mesocrowd.simulate.reactions.description import with_files
+from mesocrowd.simulate.reactions.model import Model
+from mesocrowd.simulate.reactions.reader import ModelReader
+from mesocrowd.simulate.reactions.run import simulate_part
+from mesocrowd.tables import write_table
+
+
+def main(job: Job) -> None:
+    given, runs = json.loads(job.params.model), job.block("runs")
+    files = dict(zip(job.params.files, job.input.files, strict=True))
+    spec = with_files(given, files) | {"trajectories": runs.stop}
+    recipes = ModelReader(spec, Path()).recipes
+    # The warnings travel with the tables, and the job that joins them gives each once.
+    with job.computing(), warnings.catch_warnings(action="ignore", category=UserWarning):
+        model = Model(
+            spec, Path(), lambda recipe, _: read_rates(job.input.rates[recipes.index(recipe)])
+        )
+        part = simulate_part(model, [(job.wildcards.solver, runs)])
+    job.seeds = [spec["seed"]] * 2
+    write_table(job.output.totals, "totals", part.totals, part.about | {"model": given})
+    write_table(job.output.maps, "summed maps", part.maps, part.about | {"model": given})
+
+
+if __name__ == "__main__":
+    run(main)

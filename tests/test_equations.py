@@ -1,0 +1,74 @@
+"""The equations' integrator on stiff networks, against scipy's on the same rates."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from model_support import CROWDED, amounts, model
+from scipy.integrate import solve_ivp
+
+from mesocrowd import SolveError, run_model, schemas
+from mesocrowd.simulate.reactions.model import Model
+from mesocrowd.simulate.reactions.run import simulate
+
+
+def by_scipy(built):
+    """Dense Radau on a plain reading of the network: amounts by time, site and species."""
+    network, start = built.network("ode", None), built.initial(None)
+    hosts, kinds = network.sites.hosts, np.arange(start.shape[1])
+
+    def slope(_, y):
+        y = y.reshape(*start.shape, -1)
+        change, seen = np.zeros_like(y), y[hosts, kinds]
+        for k, (sources, targets, rates) in enumerate(network.jumps):
+            np.add.at(change[:, k], targets, rates[:, None] * y[sources, k])
+            np.add.at(change[:, k], sources, -rates[:, None] * y[sources, k])
+        for channel in network.channels:
+            rates = channel.constants[:, None] * seen[:, list(channel.reactants)].prod(axis=1)
+            for k, number in channel.changes.items():
+                np.add.at(change[:, k], hosts[:, k], number * rates)
+        return change.reshape(start.size, -1)
+
+    times, options = built.description.times, {"rtol": 1e-8, "atol": 1e-9, "vectorized": True}
+    found = solve_ivp(slope, (0, times[-1]), start.ravel(), "Radau", times, **options)
+    return found.y.T.reshape(len(times), *start.shape)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("scheme", "speed"), [("conservative", 1e4), ("exit-time", 1)])
+def test_fast_binding_and_slow_turnover_among_crowders(scheme, speed):
+    species = {
+        "E": {"radius": 0.12, "gamma0": 0},
+        "ES": {"radius": 0.12, "gamma0": 0.01},
+        "S": {"radius": 0.01, "gamma0": speed},
+        "P": {"radius": 0.01},
+    }
+    reactions = [("E + S -> ES", 1e3), ("ES -> E + S", 1e5), ("ES -> E + P", 30)]
+    initial = [{"species": "E", "count": 2}, {"species": "S", "count": 900, "inside": [0, 1, 0, 4]}]
+    spec = model(species, reactions, initial, CROWDED | {"scheme": scheme}, solver="ode")
+    built = Model(schemas.load_model(spec | {"times": [1e-3, 1, 30, 300]}), Path())
+    result, expected = simulate(built), by_scipy(built)
+    for k, name in enumerate(species):
+        found = result.maps[result.maps.species == name].amount.to_numpy().reshape(4, -1)
+        wanted = expected[:, built.lattices.sites.of_rows[k], k]
+        assert abs(found - wanted).max() < 1e-5 * wanted.max()
+        assert found.min() >= 0
+    totals = {name: amounts(result, name, "ode")[0] for name in species}
+    assert totals["E"] + totals["ES"] == pytest.approx(2, rel=1e-12)
+    assert totals["S"] + totals["ES"] + totals["P"] == pytest.approx(900, rel=1e-12)
+
+
+def test_the_error_follows_the_tolerance():
+    """A cosine is an exact mode of the lattice, and a point source is a sum of them."""
+    spec = model("A", [("A -> 0", 0.5)], [{"species": "A", "count": 1, "at": [0, 0]}], solver="ode")
+    spec |= {"geometry": {"box": [0, 24, 0, 24], "h": 1, "boundary": "periodic"}, "times": [9]}
+    line = np.fft.ifft(np.exp(-9 * (2 - 2 * np.cos(2 * np.pi * np.arange(24) / 24)))).real
+    exact = np.exp(-4.5) * np.outer(line, line).ravel()
+    for tolerance in (1e-4, 1e-8):
+        found = run_model(spec | {"tolerance": tolerance}).maps.amount
+        assert abs(found - exact).max() < 100 * tolerance * exact.max()
+
+
+def test_an_explosion_is_reported():
+    with pytest.raises(SolveError, match="blow up"):
+        run_model(model("A", [("2 A -> 3 A", 1)], {"A": 40}, solver="ode", tolerance=1e-3))
