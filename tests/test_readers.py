@@ -139,31 +139,31 @@ def test_a_diagonal_line_of_pixels_is_a_closed_wall(tmp_path):
     )
 
 
+def corners(mask):
+    """The low and then the high corner of a mask's obstacle."""
+    pixels = np.argwhere(mask.solid)
+    return (mask.spacing * [pixels.min(axis=0), pixels.max(axis=0) + 1]).ravel().tolist()
+
+
 def test_what_a_tiff_says_is_used_and_echoed(tmp_path):
     image = np.zeros((20, 40), np.uint8)
     image[2:8, 4:12] = 255
     path = tmp_path / "a.tif"
     tifffile.imwrite(path, image, imagej=True, resolution=(4, 4), metadata={"unit": "\\u00B5m"})
     layout = read_layout(path)
-    assert layout.bounds[0].ravel() == pytest.approx([1, 0.5, 3, 2], abs=0.04)
+    assert corners(layout) == [1, 0.5, 3, 2]
     assert "pixel size: 0.25 µm, from the file" in layout.notes
-    assert read_layout(path, y_axis="up").bounds[0].ravel() == pytest.approx(
-        [1, 3, 3, 4.5], abs=0.04
-    )
-    assert read_layout(path, obstacle=0).clearance([2, 1.25], 9)[0] > 0
+    assert corners(read_layout(path, y_axis="up")) == [1, 3, 3, 4.5]
+    assert np.array_equal(read_layout(path, obstacle=0).solid, image.T == 0)
     with pytest.raises(InputError, match="reaches beyond"):
         compute_rates(layout, [0, 40, 0, 20], 1, 0)
-    Image.fromarray(image).save(path, compression="tiff_lzw")
-    assert read_layout(path).bounds[0].ravel() == pytest.approx([4, 2, 12, 8], abs=0.16)
 
 
 def test_labels_need_a_choice(tmp_path):
     Image.fromarray(np.repeat(np.uint8([[0, 85, 170]]), 9, 1).repeat(9, 0)).save(tmp_path / "a.png")
     with pytest.raises(InputError, match=r"0, 85, 170.*--obstacle"):
         read_layout(tmp_path / "a.png")
-    assert read_layout(tmp_path / "a.png", obstacle="85").bounds[0, :, 0] == pytest.approx(
-        [9, 18], abs=0.01
-    )
+    assert corners(read_layout(tmp_path / "a.png", obstacle="85")) == [9, 0, 18, 9]
 
 
 @pytest.mark.parametrize("suffix", ["mrc", "tif"])

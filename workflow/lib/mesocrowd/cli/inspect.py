@@ -76,7 +76,7 @@ def _region(crowders: Crowders, limits: list[float] | None) -> Box:
             f"The box misses the layout, which lies in {_limits(natural.limits)}. Check its units."
         )
     # Only what an image shows can be measured.
-    if isinstance(crowders, VoxelMask) and not getattr(crowders, "free_beyond", False):
+    if isinstance(crowders, VoxelMask) and not crowders.free_beyond:
         return Box.of(np.transpose([low.clip(box.low), high.clip(max=box.high)]).ravel().tolist())
     return box
 

@@ -57,7 +57,6 @@ class Layout:
     y_down = False
     unit = ""
     centred = False
-    extent: np.ndarray | None = None
 
     def __init__(self, columns: Mapping[str, Any]) -> None:
         shape = np.asarray(columns["shape"], dtype=str)

@@ -65,7 +65,8 @@ def _mask_doubts(mask: VoxelMask, box: Box, tracer_radius: float) -> Iterator[st
         yield "the tracer is wider than the box"
     if (box.size < 2 * mask.spacing).all():
         yield "the box is under two pixels wide"
-    yield from _share_doubts(share)
+    if share or not getattr(mask.solid, "none_wanted", False):
+        yield from _share_doubts(share)
 
 
 def _list_doubts(layout: Layout, box: Box, tracer_radius: float) -> Iterator[str]:

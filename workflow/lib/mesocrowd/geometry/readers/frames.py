@@ -1,13 +1,11 @@
 """Bring a layout and its outline, read from two files, into one unit and frame of reference."""
 
-import copy
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.readers import units
-from mesocrowd.geometry.voxels import Crowders
+from mesocrowd.geometry.voxels import Crowders, VoxelMask
 
 
 def in_one_frame(layout: Crowders, outline: Crowders | None) -> tuple[Crowders, Crowders | None]:
@@ -20,9 +18,9 @@ def in_one_frame(layout: Crowders, outline: Crowders | None) -> tuple[Crowders, 
             outline, factor, 0, f"unit: converted from {outline.unit} to {layout.unit}"
         )
         outline.unit = layout.unit
-    is_image = outline.extent is not None and not getattr(outline, "free_beyond", False)
-    if isinstance(layout, Layout) and layout.centred and is_image and outline.dimension == 3:
-        centre = np.asarray(outline.extent).mean(axis=0)
+    centred = isinstance(layout, Layout) and layout.centred and outline.dimension == 3
+    if centred and isinstance(outline, VoxelMask) and not outline.free_beyond:
+        centre = outline.extent.mean(axis=0)
         place = " ".join(f"{x:.6g}" for x in centre)
         note = f"centred coordinates: moved to the centre of the outline's mask, {place}"
         layout = _moved(layout, 1, centre, note)
@@ -34,7 +32,7 @@ def _moved(crowders: Crowders, factor: Any, shift: Any, note: str) -> Any:
     if isinstance(crowders, Layout):
         moved: Any = crowders.mapped(factor, shift)
     else:
-        moved = copy.copy(crowders)
-        moved.spacing, moved.origin = moved.spacing * factor, moved.origin * factor + shift
+        origin = crowders.origin * factor + shift
+        moved = replace(crowders, spacing=crowders.spacing * factor, origin=origin)
     moved.notes, moved.y_down, moved.unit = (*crowders.notes, note), crowders.y_down, crowders.unit
     return moved

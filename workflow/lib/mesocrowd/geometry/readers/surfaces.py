@@ -6,7 +6,6 @@ inwards within another bounds a cavity, and a file whose faces are all reversed 
 
 import io
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -56,7 +55,7 @@ def read(source: Source, options: Options) -> Crowders:
     options.choose_y_axis("up", "as is usual for coordinates")
     spans = " ".join(f"{x:.6g}" for x in np.transpose([low, high]).ravel())
     options.notes.append(f"closed surfaces: {bodies}, of {len(faces)} triangles, spanning {spans}")
-    mask: Any = mask_of(
+    mask = mask_of(
         Solid(windings, Rule("nonzero"), share, exact, str(source.path)), spacing, origin
     )
     mask.free_beyond = True

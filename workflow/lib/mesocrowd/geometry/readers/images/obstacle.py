@@ -51,6 +51,11 @@ class Solid:
     def shape(self) -> tuple[int, ...]:
         return self.values.shape
 
+    @property
+    def none_wanted(self) -> bool:
+        """Whether the user said that no value is an obstacle."""
+        return self.rule == Rule("among")
+
     def __getitem__(self, window: Window) -> np.ndarray:
         values = self.values[window]
         if not self.exact:
