@@ -11,8 +11,6 @@ from mesocrowd.errors import InputError
 from mesocrowd.files import check_writable, whole
 from mesocrowd.local.cell_solution import Fields
 from mesocrowd.local.diffusivity import effective_diffusivity
-from mesocrowd.ome_tiff import write_channels
-from mesocrowd.tables import FORMAT_VERSION
 
 
 def diffusivity(args: Namespace) -> None:
@@ -52,6 +50,10 @@ def _finite(value: float) -> float | None:
 
 
 def _save(fields: Fields, unit: str, path: Path) -> None:
+    # These bring pandas with them, which the command otherwise does without.
+    from mesocrowd.ome_tiff import write_channels
+    from mesocrowd.tables import FORMAT_VERSION
+
     if path.suffix.lower() == ".npz":
         with open(path, "wb") as file:
             np.savez(file, **vars(fields), unit=unit, format_version=FORMAT_VERSION)

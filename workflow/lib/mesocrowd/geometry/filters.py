@@ -25,24 +25,20 @@ def convolve(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return values
 
 
-def least_sum(
-    values: np.ndarray, labels: np.ndarray, costs: Sequence[np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The least of value + cost of the step to it, with `costs` by axis; and the label there."""
+def least_sum(values: np.ndarray, costs: Sequence[np.ndarray]) -> np.ndarray:
+    """The least of a neighbour's value + the cost of the step to it, with `costs` by axis."""
     for axis, cost in enumerate(costs):
         least, step = _shrunk(values, axis, len(cost))
-        chosen = np.empty_like(least)
-        rows = [_rows(array, axis) for array in (values, labels, least, chosen)]
-        _choose(rows[0], rows[1], cost.astype(np.float32), step, rows[2], rows[3])
-        values, labels = least, chosen
-    return values, labels
+        _choose(_rows(values, axis), cost.astype(values.dtype), step, _rows(least, axis))
+        values = least
+    return values
 
 
 def _shrunk(values: np.ndarray, axis: int, taps: int) -> tuple[np.ndarray, int]:
     """An array for the result of a pass, and the flat distance between neighbours along it."""
     shape = list(values.shape)
     shape[axis] -= taps - 1
-    return np.empty(shape, np.float32), values.strides[axis] // values.itemsize
+    return np.empty(shape, values.dtype), values.strides[axis] // values.itemsize
 
 
 def _rows(values: np.ndarray, axis: int) -> np.ndarray:
@@ -62,27 +58,13 @@ def _weigh(values: np.ndarray, weights: np.ndarray, step: int, result: np.ndarra
 
 
 @kernel
-def _choose(
-    values: np.ndarray,
-    labels: np.ndarray,
-    costs: np.ndarray,
-    step: int,
-    least: np.ndarray,
-    chosen: np.ndarray,
-) -> None:
+def _choose(values: np.ndarray, costs: np.ndarray, step: int, least: np.ndarray) -> None:
     for row in range(len(values)):
         for start in range(0, least.shape[1], CHUNK):
-            best, label = least[row, start : start + CHUNK], chosen[row, start : start + CHUNK]
-            best[:], label[:] = np.inf, 0
-            for tap in range(len(costs)):
-                first, cost = start + tap * step, costs[tap]
-                line, line_labels = values[row, first:], labels[row, first:]
+            best, line = least[row, start : start + CHUNK], values[row, start:]
+            for k in range(len(best)):
+                best[k] = line[k] + costs[0]
+            for tap in range(1, len(costs)):
+                cost, line = costs[tap], values[row, start + tap * step :]
                 for k in range(len(best)):
-                    new, old, new_label, old_label = (
-                        line[k] + cost,
-                        best[k],
-                        line_labels[k],
-                        label[k],
-                    )
-                    best[k] = new if new < old else old
-                    label[k] = new_label if new < old else old_label
+                    best[k] = min(best[k], np.int32(line[k] + cost))

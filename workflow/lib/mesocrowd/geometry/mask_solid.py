@@ -20,7 +20,7 @@ SURFACES = ("smooth", "voxels")
 BLOCK = {2: 1024, 3: 128}  # most pixels along a side of the blocks whose surface is found at once
 KEPT_BYTES = 3e8  # of such blocks, for neighbouring tiles to use again
 SNAP = 1e-4  # in pixels: positions this close are the same
-TOUCHING = 1e-5  # in pixels: a tracer that fits a gap so narrowly does not pass
+TOUCHING = 1e-4  # in pixels: a tracer that fits a gap so narrowly does not pass
 WINDOW_COST = 20_000  # the overhead of looking at a window, in pixels
 SIMPLIFY = 0.04  # in pixels: how far a polygon may stray from the surface
 

@@ -127,19 +127,61 @@ def distances(samples: np.ndarray, spacing: np.ndarray, best_at: float, reach: f
     that to the nearest ball. The choice of ball is exact at the distance `best_at`, and for a
     staircase at any distance.
     """
-    finest = spacing.min()
-    depths = (-samples).clip(0, np.float32(spacing.max() / 2))
-    # The ball that is nearest at a given distance has the least power when grown by that much.
-    grown = np.float32(best_at)
-    powers = np.where(samples <= 0, -((grown + depths) ** 2), np.float32(np.inf))
+    # The ball that is nearest at a given distance has the least power, |x − centre|² − radius²,
+    # when grown by that much. Powers add up axis by axis. They are held as whole numbers, whose
+    # last byte is the ball's depth, so that the least of them also says which ball it was.
     margins = distance_margin(spacing, reach)
+    power_unit, depth_unit = (margins * spacing).max() ** 2 / 2**20, spacing.max() / 2 / 255
     costs = [
-        (np.arange(-2 * m, 2 * m + 1) * s / 2) ** 2 for m, s in zip(margins, spacing, strict=True)
+        256 * np.rint((np.arange(-2 * m, 2 * m + 1) * size / 2) ** 2 / power_unit)
+        for m, size in zip(margins, spacing, strict=True)
     ]
-    powers, depths = least_sum(powers, depths, costs)
-    gaps = np.sqrt(np.maximum(powers + (grown + depths) ** 2, 0)) - depths
-    levels = inner(samples, gaps.shape)
-    return np.where(levels < NEAR * finest, levels, gaps.clip(NEAR * finest, np.float32(reach)))
+    powers = _ball_powers(samples.ravel(), float(best_at), power_unit, depth_unit).reshape(
+        samples.shape
+    )
+    powers = least_sum(powers, costs)
+    levels = np.array(inner(samples, powers.shape), order="C")
+    _to_distances(
+        levels.ravel(),
+        powers.ravel(),
+        float(best_at),
+        power_unit,
+        depth_unit,
+        NEAR * spacing.min(),
+        reach,
+    )
+    return levels
+
+
+@kernel
+def _ball_powers(
+    samples: np.ndarray, grown: float, power_unit: float, depth_unit: float
+) -> np.ndarray:
+    powers, per_depth, per_power = np.empty(len(samples), np.int32), 1 / depth_unit, 1 / power_unit
+    for k in range(len(samples)):
+        steps = np.rint(min(255.0, max(0.0, -samples[k] * per_depth)))
+        ball = steps - 256 * np.rint((grown + steps * depth_unit) ** 2 * per_power)
+        powers[k] = np.int32(ball if samples[k] <= 0 else 2.0**29)
+    return powers
+
+
+@kernel
+def _to_distances(
+    levels: np.ndarray,
+    powers: np.ndarray,
+    grown: float,
+    power_unit: float,
+    depth_unit: float,
+    near: float,
+    reach: float,
+) -> None:
+    """Replace the levels from `near` upwards."""
+    for k in range(len(levels)):
+        depth = np.int32(powers[k] & 255) * depth_unit
+        squared = np.int32(powers[k] >> 8) * power_unit + (grown + depth) ** 2
+        gap = min(reach, max(near, np.sqrt(max(squared, 0.0)) - depth))
+        is_far = levels[k] >= near
+        levels[k] = is_far * gap + (not is_far) * levels[k]
 
 
 def distance_margin(spacing: np.ndarray, reach: float) -> np.ndarray:

@@ -91,7 +91,11 @@ def gather(image: Pixels, indices: Sequence[np.ndarray]) -> np.ndarray:
         part = image[tuple(slice(int(s.start), int(s.stop)) for s in window)]
         if not values.size:
             values = np.empty([len(a) for a in distinct], part.dtype)
-        values[tuple(slice(k[0], k[-1] + 1) for k in chosen)] = part
+        target = values[tuple(slice(k[0], k[-1] + 1) for k in chosen)]
+        # Files store x fastest. Turning a few rows at a time stays within the processor's cache.
+        step = part.shape[1] if part.strides[-1] == part.itemsize else 4
+        for row in range(0, part.shape[1], step):
+            target[:, row : row + step] = part[:, row : row + step].copy("K")
     for axis, (index, known) in enumerate(zip(indices, distinct, strict=True)):
         if not np.array_equal(index, known):
             values = values.take(np.searchsorted(known, index), axis)

@@ -24,7 +24,7 @@ FULL = 127  # a share of 1 as a byte, with room for a conductance across half a 
 TOLERANCE, TOLERANCE_OF_FIELDS = 3e-3, 1e-4
 
 
-@dataclass(frozen=True)
+@dataclass
 class Shares:
     """The free shares of a box's cells and faces, in units of 1/`full`."""
 
@@ -37,6 +37,19 @@ class Shares:
         """The faces at the lower and upper end of an axis."""
         last = self.faces[axis][layers(axis, -1)]
         return (last, last) if periodic else (self.walls[2 * axis + 1], self.walls[2 * axis])
+
+    def plates(self, axis: int, periodic: bool) -> np.ndarray:
+        """Each cell's conductance to a plate, which is half a cell from the nearest centres."""
+        plates = np.zeros(self.cells.shape, self.cells.dtype)
+        if not periodic:
+            lower, upper = self.across(axis, periodic)
+            plates[layers(axis, 0)], plates[layers(axis, -1)] = 2 * lower, 2 * upper
+        return plates
+
+    def unblocked_flow(self, axis: int, periodic: bool) -> float:
+        """What the cells would conduct in all, if u were x_a."""
+        ends = 0 if periodic else np.sum(self.across(axis, periodic), dtype=float) / 2
+        return float(self.faces[axis].sum(dtype=float) + ends)
 
     def blocked_flow(self, axis: int, periodic: bool) -> np.ndarray:
         """What u = x_a carries out of each cell, less what it carries in: the problem's source."""
@@ -136,61 +149,39 @@ def _conductivity(
     step: Callable[[], object],
 ) -> tuple[np.ndarray, float]:
     """Summed over the cells; and its relative error from the size of a mask's pixels."""
-    box, medium = grid.medium.box, grid.medium
+    box, masks = grid.medium.box, grid.medium.masks
     assert box is not None
     periodic, spacing = all(box.periodic), box.size / grid.shape
     tensor, error, scales = np.zeros((box.dimension,) * 2), 0.0, (spacing.min() / spacing) ** 2
     if not axes:
         return tensor, error
-    solver = Multigrid(shares.faces, scales.tolist())
+    solver, indices = Multigrid(shares.faces, scales.tolist()), "xyz"[: box.dimension]
     tolerance = TOLERANCE_OF_FIELDS if periodic or recorder else TOLERANCE
     for axis in axes:
-        lower, upper = shares.across(axis, periodic)
-        plates = np.zeros_like(shares.cells)
-        # What u = x_a would conduct. A plate is half a cell from the nearest centres.
-        unblocked = shares.faces[axis].sum(dtype=float)
-        if not periodic:
-            plates[layers(axis, 0)], plates[layers(axis, -1)] = 2 * lower, 2 * upper
-            unblocked += (lower.sum(dtype=float) + upper.sum(dtype=float)) / 2
-        solver.set_leak(plates, scales[axis])
-        del plates
-        # This is u − x_a, in cells along the axis.
-        change = solver.solve(
-            shares.blocked_flow(axis, periodic), tolerance, unblocked / scales[axis], step
-        )
-        change *= np.float32(scales[axis])
-        tensor[axis, axis] = unblocked
+        tensor[axis, axis] = unblocked = shares.unblocked_flow(axis, periodic)
+        solver.set_leak(shares.plates(axis, periodic), scales[axis])
+        sources = [shares.blocked_flow(axis, periodic)]
+        # Memory peaks during the solve, and the solver has its own copy of the faces.
+        shares.faces = np.empty(0)
+        change = solver.solve(sources.pop(), tolerance, unblocked / scales[axis], step)
+        change *= np.float32(scales[axis])  # u − x_a, in cells along the axis
+        shares.faces = solver.conductances()
+
         for other in range(box.dimension) if periodic else [axis]:
-            product = np.einsum(
-                change,
-                range(box.dimension),
-                shares.blocked_flow(other, periodic),
-                range(box.dimension),
-                [],
-                dtype=float,
-            )
-            tensor[axis, other] -= product * spacing[axis] / spacing[other]
+            blocked = shares.blocked_flow(other, periodic)
+            lost = np.einsum(f"{indices},{indices}", change, blocked, dtype=float)
+            tensor[axis, other] -= lost * spacing[axis] / spacing[other]
         # The faces are a second quadrature of the free volume. D ≤ γ₀ holds for the larger one.
         tensor[axis] *= min(1.0, free_volume / unblocked)
-        if medium.masks:
-            per_pixel = spacing / medium.masks[0].spacing
-            gradient = tensor[axis, axis] / free_volume
-            error += (
-                pixel_error(
-                    shares.cells,
-                    shares.faces,
-                    shares.full,
-                    change,
-                    axis,
-                    spacing,
-                    gradient,
-                    periodic,
-                )
-                / per_pixel.min()
-            )
+        if masks:
+            diffusivity = tensor[axis, axis] / free_volume
+            solution = change, axis, spacing, diffusivity, periodic
+            cells_a_pixel = (masks[0].spacing / spacing).max()
+            error += cells_a_pixel * pixel_error(shares.cells, shares.faces, shares.full, *solution)
+            del solution
         if recorder:
             recorder.add(axis, change, periodic)
-        del change
+        del change, blocked
     return tensor, error / np.trace(tensor)
 
 

@@ -15,6 +15,7 @@ from mesocrowd.jit import kernel
 RED, BLACK = 0, 1
 RELAX, GATHER, OUTFLOW = range(3)
 CHUNK = 1024  # cells whose sums stay in the fastest cache
+SLAB = 200_000  # cells that are reordered at once
 
 
 class Chequerboard:
@@ -29,7 +30,10 @@ class Chequerboard:
         self._inner = tuple(slice(1, n + 1) for n in self.shape)
         strides = np.cumprod((1, *self._padded[:0:-1]))[::-1]
         self.size = int(np.prod(self._padded)) // 2 + 1  # of each colour
-        self._strides, self._scales = strides.copy(), np.array(scales, float)
+        # Sums of bytes are exact in single precision. Other grids may have a weak leak, which would
+        # vanish in a single-precision diagonal.
+        self._real = np.float32 if conductances.dtype == np.uint8 else np.float64
+        self._strides, self._scales = strides.copy(), np.array(scales, self._real)
         self._conductances = np.empty((len(self.shape), 2, self.size), conductances.dtype)
         ghosts, originals = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
         for axis, conductance in enumerate(conductances):
@@ -45,17 +49,29 @@ class Chequerboard:
         self._ghosts = [(ghost[ghost % 2 == c] // 2, original[ghost % 2 == c] // 2) for c in (0, 1)]
         self.leak, self.leak_scale = np.zeros((2, self.size), conductances.dtype), 1.0
 
-    def split(self, values: np.ndarray) -> np.ndarray:
+    def split(self, values: np.ndarray, colours: Sequence[int] = (RED, BLACK)) -> np.ndarray:
         """From the grid's own order to rows by colour."""
-        flat = np.zeros(2 * self.size, values.dtype)
-        flat[:-1].reshape(self._padded)[self._inner] = values
-        return np.stack([flat[RED::2], flat[BLACK::2]])
+        rows, plane = np.zeros((len(colours), self.size), values.dtype), int(self._strides[0])
+        thickness = min(len(values), SLAB // plane + 1)
+        slab = np.zeros((thickness, *self._padded[1:]), values.dtype)
+        for first in range(0, len(values), thickness):
+            part, start = slab[: len(values) - first], (first + 1) * plane
+            part[:, *self._inner[1:]] = values[first : first + thickness]
+            for row, colour in zip(rows, colours, strict=True):
+                skip = (start + colour) % 2
+                chosen = part.ravel()[skip::2]
+                row[(start + skip) // 2 :][: len(chosen)] = chosen
+        return rows
 
     def join(self, red: np.ndarray, black: np.ndarray) -> np.ndarray:
         """The reverse of `split`."""
         flat = np.empty(2 * self.size, red.dtype)
         flat[RED::2], flat[BLACK::2] = red, black
         return flat[:-1].reshape(self._padded)[self._inner]
+
+    def conductances(self, axis: int) -> np.ndarray:
+        """Along one axis, as they were given."""
+        return self.join(*self._conductances[axis])
 
     def sweep(
         self, task: int, colour: int, own: np.ndarray, others: np.ndarray, out: np.ndarray
@@ -66,7 +82,8 @@ class Chequerboard:
         """
         ghosts, originals = self._ghosts[1 - colour]
         others[ghosts] = others[originals]
-        stencil = self._conductances, self._scales, self._strides, self.leak, self.leak_scale
+        leak = self.leak, self._real(self.leak_scale)
+        stencil = self._conductances, self._scales, self._strides, *leak
         _sweep(task, colour, *stencil, own, others, out)
         others[ghosts] = out[self._ghosts[colour][0]] = 0
 
@@ -79,31 +96,31 @@ def _sweep(
     scales: np.ndarray,
     strides: np.ndarray,
     leak: np.ndarray,
-    leak_scale: float,
+    leak_scale: np.floating,
     own: np.ndarray,
     others: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    # Sums are in double precision: a weak leak would vanish in a single-precision diagonal.
-    totals, diagonal = np.empty(CHUNK), np.empty(CHUNK)
+    totals, diagonal = np.empty(CHUNK, scales.dtype), np.empty(CHUNK, scales.dtype)
+    real = scales.dtype.type
     margin = (strides[0] + 1) // 2
     for start in range(margin, len(own) - margin, CHUNK):
         count = min(CHUNK, len(own) - margin - start)
         leaks, values, results = leak[colour, start:], own[start:], out[start:]
         for k in range(count):
-            totals[k], diagonal[k] = 0.0, leak_scale * leaks[k]
+            totals[k], diagonal[k] = 0, leak_scale * real(leaks[k])
         for axis in range(len(strides)):
             above = start + colour + (strides[axis] - 1) // 2
             below, scale = above - strides[axis], scales[axis]
             up, down = conductances[axis, colour, start:], conductances[axis, 1 - colour, below:]
             upper, lower = others[above:], others[below:]
             for k in range(count):
-                a, b = np.float64(up[k]), np.float64(down[k])
+                a, b = real(up[k]), real(down[k])
                 totals[k] += scale * (a * upper[k] + b * lower[k])
                 diagonal[k] += scale * (a + b)
         if task == RELAX:
             for k in range(count):
-                results[k] = (values[k] + totals[k]) / diagonal[k] if diagonal[k] > 0 else 0.0
+                results[k] = (values[k] + totals[k]) / (diagonal[k] or real(np.inf))
         elif task == GATHER:
             for k in range(count):
                 results[k] = totals[k]

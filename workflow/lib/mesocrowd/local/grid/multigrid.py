@@ -38,16 +38,33 @@ class Multigrid:
         del graphs, below
         self._board = Chequerboard(conductances, scales)
         parents += 1
-        self._parents = self._board.split(parents.reshape(self._board.shape).view(np.uint32))
+        # Only the red cells take corrections from the coarse levels.
+        (self._parents,) = self._board.split(
+            parents.reshape(self._board.shape).view(np.uint32), [RED]
+        )
         self.iterations = 0  # of the latest solve
+
+    def conductances(self) -> np.ndarray:
+        """As they were given, so that a large grid need not be held twice."""
+        given = np.empty((len(self._shape), *self._shape), self._board.leak.dtype)
+        for axis, values in enumerate(given):
+            values[:] = self._board.conductances(axis)[tuple(map(slice, self._shape))]
+            if self._board.shape[axis] > self._shape[axis]:
+                last = np.moveaxis(values, axis, 0)[-1]
+                last[:] = last / 2
+        return given
 
     def set_leak(self, leak: np.ndarray, scale: float = 1.0) -> None:
         """Each cell's conductance to a reservoir at 0, in the type of the conductances."""
         board = self._board
         board.leak, board.leak_scale = self._split(leak, board.leak.dtype), scale
+        # Each black cell's leak is shared among its red neighbours.
+        black, red = board.leak[BLACK].astype(self._float), np.zeros(board.size, self._float)
+        board.sweep(RELAX, BLACK, black, red, black)
+        board.sweep(GATHER, RED, red, black, red)
+        red += board.leak[RED]
         self._coarse.source[:] = 0
-        for colour in (RED, BLACK):
-            _restrict(board.leak[colour], self._parents[colour], self._coarse.source)
+        _restrict(red, self._parents, self._coarse.source)
         self._coarse.source *= scale
         self._coarse.take_leak()
 
@@ -105,9 +122,9 @@ class Multigrid:
         board.sweep(RELAX, BLACK, residual, red, black)
         board.sweep(GATHER, RED, red, black, red)
         coarse.source[:] = 0
-        _restrict(red, self._parents[RED], coarse.source)
+        _restrict(red, self._parents, coarse.source)
         coarse.cycle()
-        _prolong(coarse.solution, BOOST, self._parents[RED], red)
+        _prolong(coarse.solution, BOOST, self._parents, red)
         board.sweep(RELAX, BLACK, residual, red, black)
 
     def _split(self, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
