@@ -5,7 +5,7 @@ import pytest
 from hard_domains import discs, rectangles
 from support import one, random_medium, within_errors
 
-from mesocrowd import effective_diffusivity
+from mesocrowd import effective_diffusivity, make_layout
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.medium import Medium
@@ -61,3 +61,26 @@ def test_brownian_dynamics_agrees(shape, side):
     expected = np.trace(effective_diffusivity(layout, box, 0.02).tensor) / (len(box) // 2)
     assert expected < 0.9
     assert within_errors((squares[1] - squares[0]) / 2, expected)
+
+
+def test_mirrored_shapes_are_the_periodic_medium_of_their_mirror_images():
+    x, y, radius = np.array([[0.3, 0.75, 0.6], [0.35, 0.6, 0.15], [0.2, 0.17, 0.1]])
+    quarter = make_layout({"x": x, "y": y, "radius": radius})
+    whole = make_layout(
+        {"x": np.r_[x, -x, x, -x], "y": np.r_[y, y, -y, -y], "radius": np.tile(radius, 4)}
+    )
+    mirrored = effective_diffusivity(quarter, [0, 1, 0, 1], 0.01, faces="mirror")
+    periodic = effective_diffusivity(whole, [-1, 1, -1, 1], 0.01)
+    assert mirrored.tensor == pytest.approx(periodic.tensor, abs=1e-3)
+    assert mirrored.tensor[0, 0] != pytest.approx(mirrored.tensor[1, 1], abs=0.01)
+
+
+@pytest.mark.parametrize(("shape", "size"), [("disc", 0.2), ("rectangle", 0.5)])
+def test_shapes_too_many_to_mesh_get_the_same_answer_on_a_grid(shape, size, monkeypatch):
+    box = [0, 3, 0, 3]
+    layout = random_medium(box, 0.15, size, shape, periodic=True)
+    meshed = effective_diffusivity(layout, box, 0.02)
+    monkeypatch.setattr("mesocrowd.local.diffusivity.MAX_MESHED", 0)
+    gridded = effective_diffusivity(layout, box, 0.02)
+    assert gridded.tensor == pytest.approx(meshed.tensor, abs=0.01)
+    assert gridded.accessible_fraction == pytest.approx(meshed.accessible_fraction, rel=0.003)

@@ -22,7 +22,7 @@ from mesocrowd import (
 from mesocrowd.geometry import mask_solid
 from mesocrowd.lattice import conservative
 from mesocrowd.lattice.rates import walk_of
-from mesocrowd.lattice.transport import long_time_diffusivity
+from mesocrowd.lattice.transport import long_time_diffusivity, mean_times
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error may be", "ignore:obstacles fill")
 
@@ -117,13 +117,13 @@ def test_specks_and_holes_keep_their_volume(sides, hole):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_connectivity_is_that_of_the_pixels_and_no_result_is_impossible(seed):
-    rng, shape = np.random.default_rng(seed), [(40, 32), (16, 16, 12)][seed % 2]
+    rng, shape = np.random.default_rng(seed), [(48, 32), (16, 16, 16)][seed % 2]
     # Thin, closed and diagonal walls, or blobs near their percolation threshold.
     solid = blobs(shape, rng.uniform(0.6, 2.5), 0.5 if len(shape) == 2 else 0.8, seed)
     if seed >= 4:
         solid = blobs(shape, 3, 0.5, seed)
         solid &= ~ndimage.binary_erosion(solid, iterations=rng.integers(1, 4), border_value=1)
-    labels, count = ndimage.label(~solid)
+    labels = ndimage.label(~solid)[0]
     ends = [np.intersect1d(labels.take(0, a), labels.take(-1, a)) for a in range(solid.ndim)]
     found = effective_diffusivity(mask(solid))
     assert (found.tensor.diagonal() > 0).tolist() == [end.any() for end in ends]
@@ -131,10 +131,10 @@ def test_connectivity_is_that_of_the_pixels_and_no_result_is_impossible(seed):
     assert found.connected_fraction <= found.accessible_fraction
 
     # The lattice has one closed class for each piece of half a voxel or more, at any h.
-    h = [4, 16 / 3, 2.5, 8][seed // 2] if len(shape) == 3 else [8, 32 / 5, 3.3, 16][seed // 2]
-    box = [x for n in shape for x in (0, h * np.floor(n / h + 1e-9))]
-    rates = compute_rates(mask(solid), box, h, 0, scheme="conservative")
-    walk = walk_of(rates)
+    h = [4, 16 / 3, 3.2, 8][seed // 2]
+    rates = compute_rates(mask(solid), None, h, 0, scheme="conservative")
+    walk, sizes = walk_of(rates), np.bincount(labels.ravel())[1:] / h**solid.ndim
+    assert (sizes > 0.55).sum() <= len(set(walk.classes()[~walk.closed])) <= (sizes > 0.45).sum()
     if "inner_x" in rates.table:
         nearest = ndimage.distance_transform_edt(solid, return_distances=False, return_indices=True)
         pixel = (
@@ -147,9 +147,6 @@ def test_connectivity_is_that_of_the_pixels_and_no_result_is_impossible(seed):
         piece = labels[tuple(nearest[:, *pixel])]
         moving = walk.rates > 0
         assert (piece[walk.sources[moving]] == piece[walk.targets[moving]]).all()
-    assert len(np.unique(walk.classes()[~walk.closed])) <= count + (box[1::2] != list(shape)) * len(
-        walk
-    )
 
 
 def test_a_one_voxel_channel_is_free_along_it_until_the_tracer_sticks():
@@ -269,3 +266,26 @@ def test_the_command_mirrors_a_whole_image_warns_of_wrapping_and_saves_fields(cl
     assert fields["flux"][0, 0].mean(axis=1) == pytest.approx(through, rel=2e-3)
     assert (np.diff(fields["concentration"][0, :17, 6]) > 0).all()
     assert np.isnan(fields["concentration"][0, 5, 20])
+
+
+@pytest.mark.parametrize("scheme", ["exit-time", "conservative"])
+@pytest.mark.parametrize("crowders", [None, make_layout({"x": [3.6], "y": [0.9], "radius": 0.01})])
+def test_a_round_cell_from_a_mask_absorbs_by_its_true_perimeter(scheme, crowders):
+    """A staircase is 27 % too long. One tiny disc makes the medium a meshed one."""
+    x, y = (np.indices((80, 80)) + 0.5) / 10 - 4
+    cell = mask(np.hypot(x, y) < 3.8, 0.1)
+    options = {"outline": cell, "outline_boundary": 0.2, "scheme": scheme}
+    rates = compute_rates(crowders, None, 1, 0, **options)
+    centre = rates.table.query("x == 4 and y == 4").index[0]
+    assert mean_times(walk_of(rates))[centre] == pytest.approx(3.8**2 / 4 + 3.8 / 0.4, rel=0.08)
+
+
+def test_nothing_crosses_a_slanted_wall_of_one_voxel():
+    x, y, z = np.indices((24, 12, 12))
+    solid = x == np.rint(7 + 0.5 * y + 0.3 * z)
+    for h, r in ((12, 0), (4, 0.2), (2.4, 0)):
+        rates = compute_rates(mask(solid), None, h, r, scheme="conservative")
+        walk = walk_of(rates)
+        assert rates.about["percolates"] == [False, True, True]
+        assert len(set(walk.classes()[~walk.closed])) == 2
+        assert walk.volumes.sum() <= (~solid).sum() * 1.001

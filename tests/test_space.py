@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
+from scipy.stats import qmc
 from support import cases, one, random_medium, reference, thetas, within_errors
 
 from mesocrowd import compute_rates, effective_diffusivity, make_layout, solve_node
@@ -119,3 +121,13 @@ def test_a_spherical_cell_with_a_robin_outline(scheme):
     )
     time = mean_times(walk_of(rates))[len(rates.table) // 2]
     assert time == pytest.approx(2.8**2 / 6 + 2.8 / 3, rel=0.1)
+
+
+def test_a_large_tracer_has_its_true_volume_in_the_creases_between_spheres():
+    box, r = [0, 2] * 3, 0.15
+    layout = random_medium(box, 0.3, 0.25, "sphere", periodic=True)
+    rates = compute_rates(layout, box, 1, r, boundary="periodic", scheme="conservative")
+    centres = KDTree(layout.capsules[:, :3] % 2, boxsize=2)
+    points = 2 * qmc.Sobol(3, scramble=False).random_base2(19)
+    free = np.isinf(centres.query(points, distance_upper_bound=0.25 + r)[0]).mean()
+    assert rates.about["accessible_fraction"] == pytest.approx(free, rel=0.01)

@@ -42,7 +42,8 @@ def diffusion_map(
         figure, (ax,) = panels(1, 1, (6.5, 5.8))
         shown = draw_map(ax, table, about, medium)
     layer = f", z = {shown['z'].iloc[0]:g} {about.get('unit', '')}" if "z" in shown else ""
-    figure.suptitle(describe(about) + layer)
+    title = figure.suptitle if "diffusivity_x" in table else figure.axes[0].set_title
+    title(describe(about) + layer)
     return figure, shown
 
 
@@ -81,6 +82,7 @@ def _by_axis(
     width, height = np.diff(about["box"])[[0, 2]]
     size = (4.2, 0.7 + 2.9 * float(np.clip(height / width, 0.35, 1.5)))
     figure, axes = panels(1 + (count > 3), 2 if count == 4 else 3, size)
+    axes[0].set_anchor("E")  # where a colour bar puts the others
     for spare in axes[count:]:
         spare.remove()
     handles = _overlay(axes[0], plane, about, "", medium) if medium else []
