@@ -58,7 +58,8 @@ def main() -> None:
     shares = expm_multiply(TIME * rates.matrix(), (at_release / at_release.sum()).to_numpy())
 
     figure, axes = panels(1, 3, (3.6, 3.7), sharey=True)
-    show(axes[1], table, table["gamma"], "local diffusivity (µm²/s)", cmap="viridis", vmax=GAMMA0)
+    diffusivity = table[["diffusivity_x", "diffusivity_y"]].mean(axis=1)
+    show(axes[1], table, diffusivity, "local diffusivity (µm²/s)", cmap="viridis", vmax=GAMMA0)
     show(axes[2], table, shares / table["volume"], "share per µm² of free space", cmap="Oranges")
     axes[2].plot(*RELEASE, "w+", markersize=9, markeredgewidth=1.5)
     titles = [
