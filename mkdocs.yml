@@ -26,6 +26,8 @@ nav:
       - docs/exports.md
   - Reactions:
       - docs/reactions.md
+      - docs/solvers.md
+      - docs/sbml.md
   - The study:
       - docs/method.md
       - docs/cytoplasm.md

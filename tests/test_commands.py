@@ -103,6 +103,18 @@ def test_init_keeps_what_exists(cli):
     assert "executor: slurm" in Path("profiles/slurm/config.yaml").read_text()
 
 
+@pytest.mark.slow
+def test_the_readmes_command_runs(cli):
+    (command,) = re.findall(
+        r"```sh\n./run mesocrowd (.*?)```", (ROOT / "README.md").read_text(), re.S
+    )
+    shutil.copytree(ROOT / "docs/figures", "docs/figures")
+    status, _, err = cli(command.replace("\\\n", " "))
+    assert (status, "warning" in err) == (0, False)
+    assert mesocrowd.read_rates("rates.parquet").about["scheme"] == "conservative"
+    assert Path("rates.png").exists()
+
+
 @pytest.mark.parametrize("page", ["tutorial", "api"])
 def test_the_manuals_examples_run(page, cli):
     blocks = re.findall(
