@@ -6,19 +6,20 @@ settles it. Each format's module lists what its files may contain.
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from mesocrowd.errors import InputError
 from mesocrowd.files import PathLike, existing
-from mesocrowd.geometry.readers import delimited, geojson, images, picks, rows, star, surfaces
+from mesocrowd.geometry.readers import images, surfaces
 from mesocrowd.geometry.readers.frames import in_one_frame as in_one_frame
-from mesocrowd.geometry.readers.options import Options, limit_crowders
-from mesocrowd.geometry.readers.source import MAX_BYTES, Source, json_documents, suffix_of
+from mesocrowd.geometry.readers.options import Options
+from mesocrowd.geometry.readers.source import JSON, Source, suffix_of
 from mesocrowd.geometry.voxels import Crowders
-from mesocrowd.tables import count_rows, read_parquet
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # The keywords of `read_layout`, which are also flags, and keys of a config or model.
 READING = (
@@ -28,7 +29,6 @@ READING = (
 # An outline's file takes these from the layout's options where they apply, or has its own.
 SHARED = ("unit", "y_axis", "origin", "frame", "slice")
 OUTLINE = ("pixel_size", "series", "channel")
-JSON = (".geojson", ".json", ".ndjson", ".jsonl")
 LayoutLike = Crowders | PathLike | np.ndarray
 
 
@@ -134,27 +134,16 @@ def _read(path: Path, options: Options, as_outline: bool = False) -> Crowders:
         return options.finish(images.read(path, options))
     source = Source(path)
     if source.suffix in images.READERS:
-        crowders = images.read(source, options)
-    elif source.suffix in surfaces.SUFFIXES:
-        crowders = surfaces.read(source, options)
-    elif source.suffix == ".star":
-        crowders = star.read(source, options)
-    elif source.suffix in JSON:
-        documents = json_documents(source)
-        if picks.is_picks(documents):
-            crowders = picks.read(documents, options)
-        else:
-            crowders = geojson.read(documents, options, as_outline)
-    elif source.suffix in (".parquet", ".pq"):
-        plain = existing(source.plain(MAX_BYTES) if source.packed else path, MAX_BYTES)
-        limit_crowders(path, count_rows(plain))
-        crowders = rows.layout_of(_numbered(read_parquet(plain)), options)
-    else:
-        crowders = rows.layout_of(delimited.read(source, options), options, "line")
-    return options.finish(crowders)
+        return options.finish(images.read(source, options))
+    if source.suffix in surfaces.SUFFIXES:
+        return options.finish(surfaces.read(source, options))
+
+    from mesocrowd.geometry.readers import lists
+
+    return options.finish(lists.read(source, options, as_outline))
 
 
-def make_layout(table: pd.DataFrame | Mapping[str, Any]) -> Crowders:
+def make_layout(table: "pd.DataFrame | Mapping[str, Any]") -> Crowders:
     """Make a checked layout from columns in memory.
 
     Parameters
@@ -175,14 +164,10 @@ def make_layout(table: pd.DataFrame | Mapping[str, Any]) -> Crowders:
     >>> len(layout), layout.dimension
     (2, 2)
     """
+    from mesocrowd.geometry.readers import lists
+
     options = Options("the table", {}, {"classes": "all"})
-    try:
-        frame = pd.DataFrame(table)
-    except (TypeError, ValueError) as error:
-        raise options.error(
-            f"{error}. Give columns of one length, at least one as a list."
-        ) from None
-    return options.finish(rows.layout_of(_numbered(frame), options))
+    return options.finish(lists.from_columns(table, options))
 
 
 def as_layout(layout: LayoutLike) -> Crowders:
@@ -196,12 +181,6 @@ def as_layout(layout: LayoutLike) -> Crowders:
     if isinstance(layout, np.ndarray):
         options = Options("the array", {})
         return options.finish(images.from_array(layout, options))
-    if isinstance(layout, pd.DataFrame | Mapping):
-        return make_layout(layout)
     if isinstance(layout, str) or hasattr(layout, "__fspath__"):
         return read_layout(layout)
     raise InputError(f"The layout is a {type(layout).__name__}. Give a layout, a path or an array.")
-
-
-def _numbered(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.set_axis(np.arange(1, len(frame) + 1))

@@ -1,13 +1,13 @@
 """What the user says about a file, and what the reader made of it."""
 
 import importlib
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mesocrowd.errors import InputError, require_positive, suggestion
 from mesocrowd.geometry.readers import units
@@ -184,7 +184,7 @@ class Options:
     def rows_of_one(self, name: str, labels: Any, what: str = "") -> np.ndarray:
         """Which rows belong to the one slice, frame or tomogram that is to be read."""
         labels = np.asarray(labels, dtype=object)
-        present, given, flag = list(pd.unique(labels)), self.take(name), self.flag(name)
+        present, given, flag = list(dict.fromkeys(labels)), self.take(name), self.flag(name)
         if given is None and len(present) > 1:
             found = f"{len(present)} {what or name + 's'} ({listed(present)})"
             raise self.error(f"there are {found}. Choose one with {flag}.")
@@ -196,8 +196,8 @@ class Options:
 
     def rows_of_classes(self, labels: Any, must_choose: bool = True) -> np.ndarray:
         """Which rows belong to the chosen classes of object."""
-        labels = pd.Series(labels, dtype=object)
-        counts, given = labels.value_counts(sort=False), self.take("classes")
+        labels = np.asarray(labels, dtype=object)
+        counts, given = Counter(labels), self.take("classes")
         flag = self.flag("classes")
         found = listed(f"{label} ({count})" for label, count in counts.items())
         if given is None and len(counts) > 1 and must_choose:
@@ -205,7 +205,7 @@ class Options:
                 f"there are {len(counts)} classes of object: {found}. Choose with "
                 f"{flag} NAME[,NAME…], or 'all'."
             )
-        present = list(counts.index)
+        present = list(counts)
         words = [] if given is None else np.ravel(given).tolist()
         if len(words) == 1 and words[0] not in present:
             words = str(words[0]).split(",")
@@ -215,7 +215,7 @@ class Options:
             return np.ones(len(labels), bool)
         chosen = [self._named("classes", word, present) for word in words]
         self.notes.append(f"classes: {listed(chosen)} of {found}")
-        return labels.isin(chosen).to_numpy()
+        return np.isin(labels, chosen)
 
     def _named(self, name: str, given: Any, present: Sequence[str]) -> str:
         found = _matching(given, present)

@@ -24,6 +24,7 @@ from mesocrowd.files import PathLike, decode, existing, is_litter, require_size
 MAX_BYTES = 1e9  # of a file that is read whole
 MAX_UNPACKED_BYTES = 8e9  # of a compressed image, which is unpacked into a temporary file
 MAX_DEPTH = 100  # of JSON: GeoJSON goes 8 deep, and 3 more for each level of QuPath's hierarchy
+JSON = (".geojson", ".json", ".ndjson", ".jsonl")
 BLOCK = 2**22
 PACKINGS: dict[bytes, Any] = {
     rb"\x1f\x8b\x08": gzip.open,
