@@ -37,7 +37,8 @@ def main(job: Job) -> None:
                     **line_style(number),
                 )
     if msd["seed"].any():
-        axes[1].plot([], [], "k:", label="other layouts")
+        for ax in (axes[1], axes[3]):
+            ax.plot([], [], "k:", label="other layouts")
     for ax in axes:
         ax.set(xscale="log", yscale="log", xlabel="time $t$", ylabel=MSD)
         ax.yaxis.set_major_formatter(ScalarFormatter())
