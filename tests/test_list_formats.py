@@ -1,5 +1,6 @@
 """Tables, annotations, particle lists and surfaces, as their programs write them."""
 
+import inspect
 import json
 
 import mrcfile
@@ -7,9 +8,11 @@ import numpy as np
 import pytest
 import shapely
 import trimesh
+from support import ROOT
 
-from mesocrowd import InputError, make_layout, read_layout
-from mesocrowd.geometry.readers import in_one_frame, read_outline
+from mesocrowd import InputError, make_layout, read_layout, schemas
+from mesocrowd.cli.main import parser
+from mesocrowd.geometry.readers import READING, in_one_frame, read_outline
 from mesocrowd.geometry.sanity import volumes
 
 
@@ -262,3 +265,11 @@ def test_an_open_surface_is_refused(tmp_path):
     trimesh.Trimesh(ball(1).vertices, ball(1).faces[1:]).export(tmp_path / "a.obj")
     with pytest.raises(InputError, match="not closed: 3 edges"):
         read_layout(tmp_path / "a.obj")
+
+
+def test_every_reading_option_is_a_keyword_a_flag_and_a_key():
+    keys = schemas.read_yaml(ROOT / "workflow/schemas/common.schema.yaml")["$defs"]["geometry"]
+    assert set(READING) == set(inspect.signature(read_layout).parameters) - {"path"}
+    assert set(READING) <= set(vars(parser().parse_args(["inspect", "a"]))) & set(
+        keys["properties"]
+    )
