@@ -1,12 +1,14 @@
 """Progress bars that keep moving during a long step, and stay away from a short one."""
 
 import contextlib
+import sys
 import threading
 from collections.abc import Iterator
 
 from tqdm import tqdm
 
 QUIET = 1.5  # seconds before a bar appears, and then between its redraws
+IN_A_LOG = 10.0  # seconds between redraws where they pile up
 
 
 @contextlib.contextmanager
@@ -20,7 +22,8 @@ def progress_bar(
 
         def tick() -> None:
             while not done.wait(QUIET):
-                bar.update(0)
+                if bar.update(0) and not sys.stderr.isatty():
+                    bar.mininterval = IN_A_LOG
 
         clock = threading.Thread(target=tick, daemon=True)
         if shown:

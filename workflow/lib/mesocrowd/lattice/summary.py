@@ -48,7 +48,9 @@ def summary(rates: _Rates) -> str:
         )
         means = shares @ nodes.filter(like="diffusivity_") / shares.sum() / about["gamma0"]
         by_axis = ", ".join(f"{name[-1]} {mean:.4f}" for name, mean in means.items())
-        lines.append(f"mean local diffusivity over γ₀: {by_axis}")
+        lines.append(
+            f"mean local diffusivity over γ₀: {by_axis} (for long times, see `diffusivity`)"
+        )
     elif len(open_):
         mean = (open_["gamma"] * open_["volume"]).sum() / open_["volume"].sum()
         lines.append(f"mean γ/γ₀ of the open nodes: {mean / about['gamma0']:.4f}")

@@ -46,9 +46,10 @@ class Conductances:
 
 def _states(found: Flows, lines: Sequence[np.ndarray]) -> np.ndarray:
     """The state of each part."""
-    _, voxel, counts = np.unique(found.voxels, axis=0, return_inverse=True, return_counts=True)
+    voxel = np.unique(found.voxels, axis=0, return_inverse=True)[1]
     links, state = np.unique(found.links, axis=0), np.arange(len(voxel))
-    for cut in np.flatnonzero(counts > 1):
+    linked = np.isin(state, links)  # a closed pocket is a state of its own
+    for cut in np.flatnonzero(np.bincount(voxel, linked) > 1):
         parts = np.flatnonzero(voxel == cut)
         place, volumes = found.voxels[parts[0]], found.volumes[parts]
         near = (abs(found.voxels - place) <= 1).all(axis=1)

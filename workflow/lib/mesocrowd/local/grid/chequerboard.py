@@ -30,10 +30,7 @@ class Chequerboard:
         self._inner = tuple(slice(1, n + 1) for n in self.shape)
         strides = np.cumprod((1, *self._padded[:0:-1]))[::-1]
         self.size = int(np.prod(self._padded)) // 2 + 1  # of each colour
-        # Sums of bytes are exact in single precision. Other grids may have a weak leak, which would
-        # vanish in a single-precision diagonal.
-        self._real = np.float32 if conductances.dtype == np.uint8 else np.float64
-        self._strides, self._scales = strides.copy(), np.array(scales, self._real)
+        self._strides, self._scales = strides.copy(), np.array(scales, float)
         self._conductances = np.empty((len(self.shape), 2, self.size), conductances.dtype)
         ghosts, originals = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
         for axis, conductance in enumerate(conductances):
@@ -74,16 +71,25 @@ class Chequerboard:
         return self.join(*self._conductances[axis])
 
     def sweep(
-        self, task: int, colour: int, own: np.ndarray, others: np.ndarray, out: np.ndarray
+        self,
+        task: int,
+        colour: int,
+        own: np.ndarray,
+        others: np.ndarray,
+        out: np.ndarray,
+        rough: bool = False,
     ) -> None:
         """With S = Σ c·others over a cell's neighbours and D its diagonal, write for each cell:
 
         RELAX: (own + S)/D, its value given the source `own`. GATHER: S. OUTFLOW: D·own − S.
+        A `rough` sweep is twice as fast, in single precision, where a weak leak may vanish in D.
         """
         ghosts, originals = self._ghosts[1 - colour]
         others[ghosts] = others[originals]
-        leak = self.leak, self._real(self.leak_scale)
-        stencil = self._conductances, self._scales, self._strides, *leak
+        # Sums of bytes lose nothing in single precision.
+        real = out.dtype.type if rough or self.leak.dtype == np.uint8 else np.float64
+        scales, leak_scale = self._scales.astype(real), real(self.leak_scale)
+        stencil = self._conductances, scales, self._strides, self.leak, leak_scale
         _sweep(task, colour, *stencil, own, others, out)
         others[ghosts] = out[self._ghosts[colour][0]] = 0
 

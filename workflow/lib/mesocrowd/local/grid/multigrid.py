@@ -119,13 +119,13 @@ class Multigrid:
         """Put an approximate answer to `residual` in `black`: smooth, correct, smooth."""
         board, coarse = self._board, self._coarse
         red.fill(0)
-        board.sweep(RELAX, BLACK, residual, red, black)
-        board.sweep(GATHER, RED, red, black, red)
+        board.sweep(RELAX, BLACK, residual, red, black, rough=True)
+        board.sweep(GATHER, RED, red, black, red, rough=True)
         coarse.source[:] = 0
         _restrict(red, self._parents, coarse.source)
         coarse.cycle()
         _prolong(coarse.solution, BOOST, self._parents, red)
-        board.sweep(RELAX, BLACK, residual, red, black)
+        board.sweep(RELAX, BLACK, residual, red, black, rough=True)
 
     def _split(self, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
         if self._shape != self._board.shape:
