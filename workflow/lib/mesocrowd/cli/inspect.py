@@ -14,7 +14,14 @@ from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import AXES
 from mesocrowd.geometry.readers import READING, read_layout
 from mesocrowd.geometry.sanity import check_layout
-from mesocrowd.geometry.survey import Survey, natural_region, suggested_lattice, survey
+from mesocrowd.geometry.survey import (
+    MAX_SUGGESTED_PIXELS,
+    Survey,
+    central_pixels,
+    natural_region,
+    suggested_lattice,
+    survey,
+)
 from mesocrowd.geometry.voxels import Crowders, VoxelMask
 
 
@@ -36,6 +43,8 @@ def inspect(args: Namespace) -> None:
     doubts = check_layout(crowders, region, args.r)
     found = survey(crowders, region, args.r)
     print(*_report(crowders, region, found, args.r), *doubts, sep="\n  ", flush=True)
+    if isinstance(crowders, VoxelMask):
+        region = central_pixels(crowders, region, MAX_SUGGESTED_PIXELS)
     box, h = suggested_lattice(region, found.grain)
 
     from mesocrowd.plots.style import write_figure

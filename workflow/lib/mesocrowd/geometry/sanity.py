@@ -138,16 +138,20 @@ def _refuse_copies(layout: Layout, sides: np.ndarray, box: Box) -> None:
 
 
 def volumes(layout: Layout, tracer_radius: float = 0.0) -> np.ndarray:
-    """Each crowder's area or volume after inflation; exact if it is convex or not inflated."""
+    """Each crowder's area or volume after inflation; exact if there is none, and else close."""
     shape, columns, r = layout.columns["shape"], layout.columns, tracer_radius
     radius, length = columns["radius"] + r, np.where(shape == "capsule", columns["length"], 0)
     if layout.dimension == 3:
         return np.asarray(np.pi * radius**2 * (4 / 3 * radius + length))
-    found, filled = radius * (np.pi * radius + 2 * length), ~np.isin(shape, ROUND)
-    if filled.any():
-        outlines = layout.select(filled).outlines()
-        found[filled] = shapely.area(outlines) + r * shapely.length(outlines) + np.pi * r**2
-    return np.asarray(found)
+    # An ellipse has π/4 of its rectangle's area, and about that share of its perimeter.
+    rounding = np.where(shape == "ellipse", np.pi / 4, 1)
+    area = rounding * columns["length"] * columns["width"]
+    perimeter = rounding * 2 * (columns["length"] + columns["width"])
+    if (rows := shape == "polygon").any():
+        polygons = shapely.from_wkt(columns["wkt"][rows])
+        area[rows], perimeter[rows] = shapely.area(polygons), shapely.length(polygons)
+    inflated = area + r * perimeter + np.pi * r**2
+    return np.where(np.isin(shape, ROUND), radius * (np.pi * radius + 2 * length), inflated)
 
 
 def blocked_share(layout: Layout, box: Box, tracer_radius: float, count: int) -> float:

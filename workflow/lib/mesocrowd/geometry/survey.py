@@ -20,7 +20,8 @@ MAX_PIXELS = 2**24  # each of these limits is about a second's work
 MAX_INFLATED_PIXELS = 2**22  # where distances are needed, and for 3D shapes
 MAX_CAPSULES = {2: 50_000, 3: 5_000}
 MAX_CROWDERS = 4_000
-MAX_STEPS = {2: 40, 3: 10}  # along a side of the suggested lattice, for a run of minutes at most
+MAX_STEPS = {2: 40, 3: 10}  # along a side of the suggested lattice, before h is rounded
+MAX_SUGGESTED_PIXELS = 512**3
 ROUND_NUMBERS = (1, 2, 2.5, 4, 5, 8)
 BALL = {2: np.pi / 4, 3: np.pi / 6}  # the volume of diameter 1
 
@@ -121,14 +122,23 @@ def _filled(layout: Layout, box: Box, tracer_radius: float) -> np.ndarray:
     return inside
 
 
-def _of_mask(mask: VoxelMask, region: Box, tracer_radius: float) -> Survey:
+def central_pixels(mask: VoxelMask, region: Box, most: int) -> Box:
+    """A region; or its centre, in whole pixels, if it holds more than `most` of them."""
     first, stop = pixel_window(mask, region)
-    size, most = stop - first, MAX_INFLATED_PIXELS if tracer_radius else MAX_PIXELS
+    size = stop - first
+    if size.prod(dtype=float) <= most:
+        return region
     while size.prod(dtype=float) > most:
         size[size.argmax()] *= 0.95
     first += (stop - first - size) // 2
-    solid = np.ascontiguousarray(mask.solid[tuple(map(slice, first, first + size))])
-    part = _box(*(mask.extent[0] + mask.spacing * [first, first + size]))
+    return _box(*(mask.extent[0] + mask.spacing * [first, first + size]))
+
+
+def _of_mask(mask: VoxelMask, region: Box, tracer_radius: float) -> Survey:
+    most = MAX_INFLATED_PIXELS if tracer_radius else MAX_PIXELS
+    first, stop = pixel_window(mask, central_pixels(mask, region, most))
+    solid = np.ascontiguousarray(mask.solid[tuple(map(slice, first, stop))])
+    part = _box(*(mask.extent[0] + mask.spacing * [first, stop]))
     d, free = mask.dimension, ~solid
     objects = ndimage.label(solid, np.ones((3,) * d))[0]
     diameters = (np.bincount(objects[solid])[1:] * mask.spacing.prod() / BALL[d]) ** (1 / d)

@@ -110,7 +110,7 @@ def solid_of(values: Pixels, options: Options, coloured: bool, ambiguity: str) -
     share = float(np.dot(selected, list(counts.values())) / counts.total())
     named = listed(map(spell, rule.values))
     chosen = {"nonzero": "all but 0", "among": named or "none"}.get(rule.kind, rule.kind + named)
-    sampled = "" if exact else f" in a sample of {counts.total() / math.prod(values.shape):.2%}"
+    sampled = "" if exact else f" in a sample of {counts.total():.2g}"
     options.notes.append(
         f"obstacle: {chosen} of {shown}, {why}; {share:.1%} of the pixels{sampled}"
     )
