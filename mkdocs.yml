@@ -20,6 +20,7 @@ nav:
       - docs/glossary.md
       - docs/upgrading.md
   - Your geometry:
+      - docs/formats.md
       - docs/geometry.md
       - docs/schemes.md
       - docs/tables.md

@@ -25,7 +25,7 @@ _MODULES = {
     "Fields": "local.cell_solution",
     "Diffusivity": "local.diffusivity",
     "effective_diffusivity": "local.diffusivity",
-    "Simulation": "simulate.reactions.run",
+    "Simulation": "simulate.reactions.results",
     "run_model": "simulate.reactions.run",
     "read_table": "tables",
 }
@@ -48,7 +48,7 @@ if TYPE_CHECKING:
     from mesocrowd.local.diffusivity import effective_diffusivity as effective_diffusivity
     from mesocrowd.local.node import NodeRates as NodeRates
     from mesocrowd.local.node import solve_node as solve_node
-    from mesocrowd.simulate.reactions.run import Simulation as Simulation
+    from mesocrowd.simulate.reactions.results import Simulation as Simulation
     from mesocrowd.simulate.reactions.run import run_model as run_model
     from mesocrowd.tables import read_table as read_table
 else:
