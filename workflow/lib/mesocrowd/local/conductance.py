@@ -9,6 +9,7 @@ number for the block then leans towards either fit, until the network dissipates
 medium. A conductance is positive wherever a face is open, and exists nowhere else.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -46,20 +47,21 @@ class Conductances:
 
 def _states(found: Flows, lines: Sequence[np.ndarray]) -> np.ndarray:
     """The state of each part."""
-    voxel = np.unique(found.voxels, axis=0, return_inverse=True)[1]
-    links, state = np.unique(found.links, axis=0), np.arange(len(voxel))
-    linked = np.isin(state, links)  # a closed pocket is a state of its own
-    for cut in np.flatnonzero(np.bincount(voxel, linked) > 1):
-        parts = np.flatnonzero(voxel == cut)
-        place, volumes = found.voxels[parts[0]], found.volumes[parts]
-        near = (abs(found.voxels - place) <= 1).all(axis=1)
-        room = np.prod(
-            [np.ptp(x[max(k - 1, 0) : k + 3]) for x, k in zip(lines, place, strict=True)]
-        )
-        roomy = found.volumes[near].sum() > CRAMPED[len(lines)] * room
-        group = groups_of(len(voxel), links[near[links].all(axis=1)])[parts]
-        largest = parts[np.where(group[:, None] == group, volumes, -1).argmax(axis=1)]
-        state[parts] = np.where(roomy | (volumes < SLIVER), largest, parts)
+    count, dimension, links = len(found.volumes), len(lines), found.links
+    room = np.ones(count)
+    for x, k in zip(lines, found.voxels.T, strict=True):
+        room *= x[(k + 2).clip(max=len(x) - 1)] - x[(k - 1).clip(0)]
+    state, largest_first = np.arange(count), np.argsort(-found.volumes, kind="stable")
+    # The neighbourhoods of every third voxel along each axis do not overlap, and are done at once.
+    for offset in itertools.product(range(3), repeat=dimension):
+        thirds, places = np.divmod(found.voxels + 1 + offset, 3)
+        neighbourhood = np.ravel_multi_index(tuple(thirds.T), thirds.max(axis=0) + 1)
+        parts = largest_first[(places[largest_first] == 1).all(axis=1)]
+        group = groups_of(count, links[np.equal(*neighbourhood[links.T])])[parts]
+        _, first, member = np.unique(group, return_index=True, return_inverse=True)
+        free = np.bincount(neighbourhood, found.volumes)[neighbourhood[parts]]
+        joins = (free > CRAMPED[dimension] * room[parts]) | (found.volumes[parts] < SLIVER)
+        state[parts] = np.where(joins, parts[first][member], parts)
     return np.unique(state, return_inverse=True)[1]
 
 
