@@ -15,6 +15,8 @@ PARTS = {
     "reactions": ("versus_spatialpy",),
     "crowded-binding": ("crowded_binding",),
     "crowded-reactions": ("reactions_versus_smoldyn",),
+    "equations": ("equations",),
+    "pde": ("versus_py_pde",),
     "scaling": ("scaling",),
 }
 
