@@ -17,10 +17,12 @@ nav:
   - Start here:
       - docs/installing.md
       - docs/tutorial.md
+      - docs/real-cell.md
       - docs/glossary.md
       - docs/upgrading.md
   - Your geometry:
       - docs/formats.md
+      - docs/images.md
       - docs/geometry.md
       - docs/schemes.md
       - docs/tables.md
