@@ -10,7 +10,9 @@ import numpy as np
 from mesocrowd import run_model
 
 H = 0.1
-CASES = [(9, 2, 50), (21, 2, 25), (21, 2, 50), (21, 2, 100), (66, 2, 50), (32, 3, 50)]
+# Voxels along a side, dimension, species and tolerance.
+CASES = [(9, 2, 50, 1e-8), *((21, 2, kinds, 1e-8) for kinds in (25, 50, 100))]
+CASES += [(10, 3, 50, 1e-4), (32, 3, 50, 1e-4)]
 
 
 def network(side, dimension=2, kinds=50, stop=10.0):
@@ -45,14 +47,14 @@ def network(side, dimension=2, kinds=50, stop=10.0):
     }
 
 
-def measured(side, dimension, kinds):
+def measured(side, dimension, kinds, tolerance):
     run_model(network(3, dimension, 8, 0.1))
     begun = time.process_time()
-    run_model(network(side, dimension, kinds))
+    run_model(network(side, dimension, kinds) | {"tolerance": tolerance})
     seconds, peak = time.process_time() - begun, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     unknowns = side**dimension * kinds
     return (
-        f"{side}^{dimension} voxels, {kinds} species: {seconds:.1f} CPU s "
+        f"{side}^{dimension} voxels, {kinds} species, tolerance {tolerance:g}: {seconds:.1f} CPU s "
         f"({1e3 * seconds / unknowns:.2f} ms an unknown), peak memory {peak / 1024:.0f} MB"
     )
 

@@ -6,6 +6,7 @@ The folder holds N.xml, and the exact means and standard deviations in N.csv. Th
 shipped; they are at github.com/sbmlteam/sbml-test-suite.
 """
 
+import os
 import sys
 from pathlib import Path
 
@@ -22,7 +23,7 @@ def misses(path, runs):
     exact = pd.read_csv(path.with_suffix(".csv")).dropna()
     spec = {"sbml": str(path), "geometry": ONE_VOXEL, "all_species": {"radius": 0, "gamma0": 0}}
     spec |= {"times": exact["time"].tolist(), "map_times": [0], "seed": int(path.stem)}
-    totals, z, y = run_model(spec | {"trajectories": runs}).totals, [], []
+    totals, z, y = run_model(spec | {"trajectories": runs}, cores=os.cpu_count()).totals, [], []
     for name in [column.removesuffix("-mean") for column in exact if column.endswith("-mean")]:
         counts = totals.loc[totals["species"] == name, "amount"].to_numpy().reshape(runs, -1)
         gaps, sd = counts - exact[f"{name}-mean"].to_numpy(), exact[f"{name}-sd"].to_numpy()

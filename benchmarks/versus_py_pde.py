@@ -5,10 +5,10 @@ pde takes the longest steps that are stable, with the faster of Euler and Runge�
 target. We take the loosest tolerance that meets it. Compiling is not counted; our set-up is.
 """
 
+import time
 from functools import partial
 
 import numpy as np
-from timing import timed
 
 from mesocrowd import run_model
 
@@ -84,19 +84,20 @@ def error(found, truth):
 
 def first_to_meet(solvers, stop, truth):
     for name, solve in solvers.items():
-        seconds, found = timed(lambda solve=solve: solve(stop), 1)
+        begun = time.process_time()
+        found, seconds = solve(stop), time.process_time() - begun
         if error(found, truth) <= TARGET:
             return seconds, f"{seconds:.2f} s ({name}, error {error(found, truth):.1e})"
     raise RuntimeError("No setting meets the target.")
 
 
 def run():
-    """The reference is ours at 10⁻⁹, so py-pde's meeting the target checks our answer too."""
+    """The reference is ours at 10⁻⁷, so py-pde's meeting the target checks our answer too."""
     peers = peer_solvers()
     own = {
         f"tolerance {t:g}": partial(ours, tolerance=t) for t in (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6)
     }
     for stop in STOPS:
-        truth = ours(stop, 1e-9)
+        truth = ours(stop, 1e-7)
         (a, we), (b, they) = (first_to_meet(solvers, stop, truth) for solvers in (own, peers))
         print(f"to {stop:g} s: ours {we}, py-pde {they}; ours is {b / a:.1f}× as fast", flush=True)

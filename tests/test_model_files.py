@@ -59,6 +59,7 @@ def test_stokes_einstein():
     assert maps.amount @ maps.x**2 / 2e-4 == pytest.approx(107.36, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_concentrations_per_accessible_and_total_volume():
     initial = [{"species": "A", "concentration": 10}]
     initial += [{"species": "B", "concentration": 10, "per": "total"}]
@@ -69,6 +70,7 @@ def test_concentrations_per_accessible_and_total_volume():
     assert result.maps.query("species == 'A'").concentration.max() == pytest.approx(10)
 
 
+@pytest.mark.slow
 def test_a_files_own_unit_is_converted(tmp_path):
     solid = np.zeros((40, 40), np.uint8)
     solid[:, :20] = 1
@@ -125,6 +127,7 @@ def test_the_ssa_follows_a_law_in_every_voxel():
     assert follows(counts, weights / weights.sum())
 
 
+@pytest.mark.slow
 def test_a_law_follows_molecules_that_jump():
     """Immobile products record the time that a walker spent in each voxel."""
     species = {"A": {"radius": 0}, "P": {"radius": 0, "gamma0": 0}}
@@ -181,6 +184,7 @@ def test_only_arithmetic_is_parsed(text):
         expressions.parse(text)
 
 
+@pytest.mark.slow
 def test_events_keep_the_ssa_exact():
     """Thinning, converting and changing rates all keep a Poisson law, with the equations' mean."""
     events = [
@@ -226,6 +230,7 @@ def test_regions_count_their_share_of_each_voxel(boundary, tmp_path):
         assert last(result, "A", name) == pytest.approx(expected, rel=1e-9 if exact else 5e-3)
 
 
+@pytest.mark.slow
 def test_a_regions_share_is_of_the_free_space_on_its_side_of_a_wall(tmp_path):
     (tmp_path / "wall.csv").write_text("shape,x,y,length,width,angle\nrectangle,2.2,2,30,0.2,90\n")
     geometry = {
@@ -240,6 +245,7 @@ def test_a_regions_share_is_of_the_free_space_on_its_side_of_a_wall(tmp_path):
     assert [last(result, "A", name) for name in regions] == pytest.approx([100, 0], abs=1e-9)
 
 
+@pytest.mark.slow
 def test_confined_species_and_reactions():
     """A ⇌ B only where B may be: K = 2 there, and A is level everywhere."""
     disc = {"centre": [0.43, 0.5], "radius": 0.3}
@@ -285,6 +291,7 @@ def test_results_do_not_depend_on_the_cores():
     pd.testing.assert_frame_equal(one.maps, two.maps, check_exact=True)
 
 
+@pytest.mark.slow
 def test_pictures_and_series(tmp_path):
     species = {f"S{k}": protein() for k in range(9)}
     initial = [{"species": "S0", "count": 20_000}, {"species": "S1", "count": 50, "at": [0, 0]}]

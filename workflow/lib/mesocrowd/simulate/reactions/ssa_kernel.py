@@ -35,6 +35,7 @@ COUNT, CEILING, LEFTOVERS = 0, 1, 2  # the columns of `State.rows`
 EVENTS, FULL = 0, 1  # the entries of `State.tally`
 # An outcome is the row jumped to, or TREE, or REACTION − (site · reactions + reaction).
 TREE, REACTION = -1, -2
+NONE = -1  # for a site, row, entry or reactant
 EXCESS = -1  # in the place of a site event's reaction: what a species has beyond its cap
 UNWATCHED, TRACKED = 2**31 - 1, -1  # ceilings that no count passes, and that every count does
 BATCH = 128
@@ -47,8 +48,10 @@ ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MIN, MAX = range(7)
 ABS, EXP, LN, LOG10, SQRT, TANH, FLOOR, CEIL = range(7, 15)
 NUMBER, CONCENTRATION, NEEDS = -1, -2, -3
 
-# The steps allocate nothing. Without reference counts, and inlined, they cost nothing to call.
-step = register_jitable(_nrt=False, forceinline=True, error_model="numpy", fastmath={"contract"})
+# The helpers allocate nothing, so they need no reference counts. A step is always inlined.
+OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+step = register_jitable(**OPTIONS, forceinline=True)
+routine = register_jitable(**OPTIONS, forceinline=False)
 
 
 class SoloEvents(NamedTuple):
@@ -61,7 +64,7 @@ class SoloEvents(NamedTuple):
 
 
 class SiteEvents(NamedTuple):
-    """By channel: its reaction, two reactants or −1, and a column of constants by site."""
+    """By channel: its reaction, two reactants or NONE, and a column of constants by site."""
 
     reactions: np.ndarray
     reactants: np.ndarray
@@ -196,18 +199,13 @@ def _try_candidates(
             done, size = 0, min(2 * size + 4, BATCH, count - earlier)
             stream = _draw_batch(state, rules, candidates, size, stream)
         done, stopped, jumped, row, outcome = _plain_jumps(state, rules, candidates, done, size)
-        if not stopped:
-            continue
-        stream, variate = uniform(stream)
-        if jumped:
-            _after_jump(state, rules, row, outcome)
-        elif outcome == TREE:
-            level = candidates.draws[1, done - 1] * candidates.rates[-1]
-            if not _site_event(state, rules, candidates, level, variate):
-                continue
-        else:
-            _solo_event(state, rules, int64(candidates.entries[done - 1]), outcome, variate)
-        valid = _process_holds(state, rules, candidates)
+        if stopped:
+            stream, variate = uniform(stream)
+            site, other = _settle(state, rules, candidates, done - 1, jumped, row, outcome, variate)
+            while site != NONE:
+                _update_voxel(state, rules, site)
+                site, other = other, NONE
+            valid = _process_holds(state, rules, candidates)
     return stream, earlier + done, valid
 
 
@@ -216,27 +214,37 @@ def _draw_batch(
     state: State, rules: Rules, candidates: Candidates, size: int, stream: np.uint64
 ) -> np.uint64:
     """Draw the next candidates, and start to load all that they will need."""
-    lengths, rates, limits, entries, draws, rows, outcomes = candidates
-    for k in range(2):
-        for n in range(size):
-            stream, draws[k, n] = uniform(stream)
-    whole, width = limits[-1], rules.solo.width
-    for k in range(len(rates)):
-        if lengths[k] * rates[k] > 0:
-            low, scale, first, last = limits[k], 1 / rates[k], k * state.room, lengths[k] - 1.0
-            for n in range(size):
-                position = (draws[0, n] * whole - low) * scale
-                if position >= 0:
-                    entries[n] = first + int64(min(position, last))
+    entries, draws, rows, outcomes = candidates[3:]
+    stream, width = _draw_entries(candidates, state.room, size, stream), rules.solo.width
     for n in range(size):
         prefetch(state.lists, entries[n])
     for n in range(size):
         rows[n] = state.lists[entries[n]]
         prefetch(rules.solo.thresholds, 2 * (rows[n] * width + int64(draws[1, n] * width)))
     for n in range(size):
-        outcomes[n] = _look_up(rules.solo, rows[n], draws[1, n])
-        prefetch(state.rows, 3 * rows[n])
-        prefetch(state.rows, 3 * outcomes[n])
+        row = rows[n]
+        outcomes[n] = outcome = _look_up(rules.solo, row, draws[1, n])
+        prefetch(state.rows, 3 * row)
+        prefetch(state.rows, 3 * outcome)
+    return stream
+
+
+@routine
+def _draw_entries(candidates: Candidates, room: int, size: int, stream: np.uint64) -> np.uint64:
+    """Choose each candidate's entry in the lists, and a variate for its outcome."""
+    lengths, rates, limits, entries, draws = candidates[:5]
+    for k in range(2):
+        for n in range(size):
+            stream, draws[k, n] = uniform(stream)
+    whole = limits[-1]
+    for k in range(len(rates)):
+        if lengths[k] * rates[k] > 0:
+            low, scale, first, last = limits[k], 1 / rates[k], k * room, lengths[k] - 1.0
+            for n in range(size):
+                position = (draws[0, n] * whole - low) * scale
+                # A choice of values, unlike a choice of whether to store, is vectorised.
+                own = np.uint64(first + np.int32(min(position, last)))
+                entries[n] = own if position >= 0 else entries[n]
     return stream
 
 
@@ -259,110 +267,128 @@ def _plain_jumps(
     """
     rows, lists = state.rows, state.lists
     row = outcome = events = 0
-    stopped = jumped = False
-    while not stopped and done < size:
-        at = np.uint64(done)
-        done += 1
+    stopped = jumped = True
+    at, last = np.uint64(done), np.uint64(size)
+    while at < last:
         entry, outcome = candidates.entries[at], int64(candidates.outcomes[at])
         row = int64(lists[entry])
         if row != candidates.rows[at]:  # it has moved since the batch was drawn
             outcome = _look_up(rules.solo, row, candidates.draws[1, at])
-        jumped = outcome >= 0 and not rows[np.uint64(row), LEFTOVERS]
-        stopped = not jumped
-        if jumped:
-            target = np.uint64(outcome)
-            events += outcome != row
-            lists[entry] = outcome
-            rows[np.uint64(row), COUNT] -= 1
-            rows[target, COUNT] += 1
-            stopped = rows[target, COUNT] > rows[target, CEILING]
+        at += np.uint64(1)
+        source, target = np.uint64(row), np.uint64(outcome)
+        if outcome < 0 or rows[source, LEFTOVERS]:
+            jumped = False
+            break
+        events += outcome != row
+        lists[entry] = outcome
+        rows[source, COUNT] -= 1
+        rows[target, COUNT] += 1
+        if rows[target, COUNT] > rows[target, CEILING]:
+            break
+    else:
+        stopped = False
     state.tally[EVENTS] += events
-    return done, stopped, jumped, row, outcome
+    return int64(at), stopped, jumped, row, outcome
 
 
 @step
-def _solo_event(state: State, rules: Rules, entry: int, outcome: int, variate: float) -> None:
-    """A first-order reaction, or any candidate from a row with leftovers."""
-    row = int64(state.lists[entry])
-    leftovers = state.rows[row, LEFTOVERS]
-    if variate * (leftovers + state.rows[row, COUNT]) < leftovers:
-        state.rows[row, LEFTOVERS] -= 1
-        _unlist(state, row % len(state.sizes), entry)
-    elif outcome != row:
-        _carry_out(state, rules, row, outcome, entry)
+def _settle(
+    state: State,
+    rules: Rules,
+    candidates: Candidates,
+    number: int,
+    jumped: bool,
+    row: int,
+    outcome: int,
+    variate: float,
+) -> tuple[int, int]:
+    """Deal with a candidate that is no plain jump. Returns up to two sites whose bounds change."""
+    kinds, entry = len(state.sizes), int64(candidates.entries[number])
+    if outcome == TREE:
+        level, entry = candidates.draws[1, number] * candidates.rates[kinds], NONE
+        if level >= state.tree[1]:
+            return NONE, NONE
+        site, row, outcome = _site_event(state, rules, level, variate)
+        if outcome == TREE:
+            return (site if _lower_ceilings(state, rules, candidates, site) else NONE), NONE
+    elif not jumped:
+        leftovers = state.rows[row, LEFTOVERS]
+        if variate * (leftovers + state.rows[row, COUNT]) < leftovers:
+            state.rows[row, LEFTOVERS] -= 1
+            _unlist(state, _quotient(entry, state.room), entry)
+            return NONE, NONE
+    if outcome == row:
+        return NONE, NONE
+    state.tally[EVENTS] += not jumped
+    if outcome <= REACTION:
+        return _react(state, rules, REACTION - outcome, row, entry), NONE
+    source = _quotient(row, kinds)
+    if not jumped:
+        _remove(state, rules, row - source * kinds, row, 1, entry)
+        _insert(state, rules, row - source * kinds, outcome, 1)
+    return _quotient(outcome, kinds), (source if state.rows[row, CEILING] == TRACKED else NONE)
 
 
 @step
-def _site_event(
-    state: State, rules: Rules, candidates: Candidates, level: float, variate: float
-) -> bool:
-    """A candidate of the tree, at a `level` below its rate. Returns whether anything changed."""
-    tree, kinds = state.tree, len(state.sizes)
-    if level >= tree[1]:
-        return False
-    node, leaves = 1, len(tree) // 2
+def _site_event(state: State, rules: Rules, level: float, variate: float) -> tuple[int, int, int]:
+    """The site, row and outcome at a `level` of the tree. The outcome is TREE if turned down."""
+    tree, node, leaves = state.tree, 1, len(state.tree) // 2
     while node < leaves:
         for line in range(4):
             prefetch(tree, min(32 * node + 8 * line, len(tree) - 1))
-        right = (level >= tree[2 * node]) & (tree[2 * node + 1] > 0)
-        level, node = level - tree[2 * node] * right, 2 * node + right
+        right = (level >= tree[np.uint64(2 * node)]) & (tree[np.uint64(2 * node + 1)] > 0)
+        level, node = level - tree[np.uint64(2 * node)] * right, 2 * node + right
     site = node - leaves
     for channel in range(len(rules.site.reactions)):
-        level -= _propensity(state, rules, site, channel, False)
+        level -= _propensity(state, rules, site, channel, COUNT)
         if level < 0:
-            row, reaction = -1, rules.site.reactions[channel]
-            outcome = REACTION - (site * (len(rules.changes.starts) - 1) + reaction)
-            if reaction == EXCESS:
-                row = site * kinds + rules.site.reactants[channel, 0]
-                outcome = _look_up(rules.solo, row, variate)
-            _carry_out(state, rules, row, outcome, -1)
-            return True
-    return _lower_ceilings(state, rules, candidates, site)
+            reaction = rules.site.reactions[channel]
+            if reaction != EXCESS:
+                return site, NONE, REACTION - (site * (len(rules.changes.starts) - 1) + reaction)
+            row = site * len(state.sizes) + rules.site.reactants[channel, 0]
+            return site, row, int64(_look_up(rules.solo, row, variate))
+    return site, NONE, TREE
 
 
 @step
-def _carry_out(state: State, rules: Rules, row: int, outcome: int, entry: int) -> None:
-    """A jump from `row`, or a reaction. `entry` is that of a molecule in `row`, or −1."""
-    state.tally[EVENTS] += 1
-    if outcome >= 0:
-        _remove(state, rules, row, 1, entry)
-        _insert(state, rules, outcome, 1)
-        _after_jump(state, rules, row, outcome)
-        return
-    changes = rules.changes
-    site, reaction = divmod(REACTION - outcome, len(changes.starts) - 1)
-    for k in range(changes.starts[reaction], changes.starts[reaction + 1]):
-        changed = _row(rules, site, changes.species[k])
-        if changes.amounts[k] < 0:
-            _remove(state, rules, changed, -changes.amounts[k], entry if changed == row else -1)
+def _react(state: State, rules: Rules, code: int, row: int, entry: int) -> int:
+    """Carry out a reaction, and return its site. `entry` is that of a reactant in `row`, if any."""
+    changes, reactions = rules.changes, len(rules.changes.starts) - 1
+    site = _quotient(code, reactions)
+    reaction = np.uint64(code - site * reactions)
+    first, last = changes.starts[reaction], changes.starts[reaction + np.uint64(1)]
+    for k in range(np.uint64(first), np.uint64(last)):
+        species, amount = changes.species[k], changes.amounts[k]
+        changed = _row(rules.voxels, len(state.sizes), site, species)
+        if amount < 0:
+            _remove(state, rules, species, changed, -amount, entry if changed == row else NONE)
         else:
-            _insert(state, rules, changed, changes.amounts[k])
-    _update_voxel(state, rules, site)
+            _insert(state, rules, species, changed, amount)
+    return site
 
 
 @step
-def _remove(state: State, rules: Rules, row: int, number: int, entry: int) -> None:
-    species = row % len(state.sizes)
-    state.rows[row, COUNT] -= number
-    if rules.solo.caps[species] > 0:
-        if entry >= 0:
+def _remove(state: State, rules: Rules, species: int, row: int, number: int, entry: int) -> None:
+    state.rows[np.uint64(row), COUNT] -= number
+    if rules.solo.caps[np.uint64(species)] > 0:
+        if entry != NONE:
             _unlist(state, species, entry)
-        state.rows[row, LEFTOVERS] += number - (entry >= 0)
+        state.rows[np.uint64(row), LEFTOVERS] += number - (entry != NONE)
 
 
 @step
-def _insert(state: State, rules: Rules, row: int, number: int) -> None:
-    species = row % len(state.sizes)
-    state.rows[row, COUNT] += number
-    if rules.solo.caps[species] == 0:
-        state.tally[FULL] |= state.rows[row, COUNT] > UNWATCHED // 2  # before it overflows
+def _insert(state: State, rules: Rules, species: int, row: int, number: int) -> None:
+    rows, sizes, at, kind = state.rows, state.sizes, np.uint64(row), np.uint64(species)
+    rows[at, COUNT] += number
+    if rules.solo.caps[kind] == 0:
+        state.tally[FULL] |= rows[at, COUNT] > UNWATCHED // 2  # before it overflows
         return
     for _ in range(number):
-        if state.rows[row, LEFTOVERS]:
-            state.rows[row, LEFTOVERS] -= 1
-        elif state.sizes[species] < state.room:
-            state.lists[species * state.room + state.sizes[species]] = row
-            state.sizes[species] += 1
+        if rows[at, LEFTOVERS]:
+            rows[at, LEFTOVERS] -= 1
+        elif sizes[kind] < state.room:
+            state.lists[np.uint64(species * state.room + sizes[kind])] = row
+            sizes[kind] += 1
         else:
             state.tally[FULL] = 1
 
@@ -377,36 +403,32 @@ def _unlist(state: State, species: int, entry: int) -> None:
 
 
 @step
-def _row(rules: Rules, site: int, species: int) -> int:
-    """The row of the molecules that a site's reactions take and make."""
-    host = rules.voxels.hosts[site, species] if rules.voxels.shared else site
-    return host * len(rules.solo.caps) + species
+def _quotient(a: int, b: int) -> int:
+    """a // b for numbers that are not negative, without the cost of allowing for those that are."""
+    return int64(np.uint64(a) // np.uint64(b))
 
 
 @step
-def _after_jump(state: State, rules: Rules, source: int, target: int) -> None:
-    kinds = len(state.sizes)
-    if source != target:
-        _update_voxel(state, rules, target // kinds)
-        if state.rows[source, CEILING] == TRACKED:
-            _update_voxel(state, rules, source // kinds)
+def _row(voxels: Voxels, kinds: int, site: int, species: int) -> int:
+    """The row of the molecules that a site's reactions take and make."""
+    return (voxels.hosts[site, species] if voxels.shared else site) * kinds + species
 
 
-@register_jitable(_nrt=False, error_model="numpy", fastmath={"contract"})
+@step
 def _update_voxel(state: State, rules: Rules, site: int) -> None:
     """Raise the ceilings that were passed, and renew the bound of each site that shares them."""
-    rows, tree, first = state.rows, state.tree, site
+    rows, tree, kinds, first, one = state.rows, state.tree, len(state.sizes), site, np.uint64(1)
     while True:
-        for species in range(len(state.sizes)):
-            row = _row(rules, site, species)
+        for species in range(kinds):
+            row = np.uint64(_row(rules.voxels, kinds, site, species))
             if rows[row, COUNT] > rows[row, CEILING] != TRACKED:
                 rows[row, CEILING] = rows[row, COUNT] + rows[row, COUNT] // 4
-        node, value = len(tree) // 2 + site, _total(state, rules, site, True)
+        node, value = np.uint64(len(tree) // 2 + site), _total(state, rules, site, CEILING)
         if tree[node] != value:
             tree[node] = value
-            while node > 1:
-                value += tree[node ^ 1]
-                node >>= 1
+            while node > one:
+                value += tree[node ^ one]
+                node >>= one
                 tree[node] = value
         if rules.voxels.shared:
             site = rules.voxels.following[site]
@@ -423,15 +445,14 @@ def _lower_ceilings(state: State, rules: Rules, candidates: Candidates, site: in
     for cap in caps:
         own = max(own, min(16 * candidates.limits[len(caps)] / sites, cap))
     for species in range(len(caps)):
-        own += caps[species] * rows[_row(rules, site, species), COUNT]
-    wasted = state.tree[len(state.tree) // 2 + site] - _total(state, rules, site, False)
+        own += caps[species] * rows[_row(rules.voxels, len(caps), site, species), COUNT]
+    wasted = state.tree[len(state.tree) // 2 + site] - _total(state, rules, site, COUNT)
     if wasted <= TOLERATED * own:
         return False
     for species in range(len(caps)):
-        row = _row(rules, site, species)
+        row = _row(rules.voxels, len(caps), site, species)
         if TRACKED < rows[row, CEILING] < UNWATCHED:
             rows[row, CEILING] = (rows[row, CEILING] + rows[row, COUNT]) // 2
-    _update_voxel(state, rules, site)
     return True
 
 
@@ -439,51 +460,58 @@ def _lower_ceilings(state: State, rules: Rules, candidates: Candidates, site: in
 def _build_tree(state: State, rules: Rules) -> None:
     tree, leaves = state.tree, len(state.tree) // 2
     for site in range(len(rules.site.constants)):
-        tree[leaves + site] = _total(state, rules, site, True)
+        tree[leaves + site] = _total(state, rules, site, CEILING)
     for node in range(leaves - 1, 0, -1):
         tree[node] = tree[2 * node] + tree[2 * node + 1]
 
 
 @step
-def _total(state: State, rules: Rules, site: int, bound: bool) -> float:
+def _total(state: State, rules: Rules, site: int, column: int) -> float:
     total = 0.0
     for channel in range(len(rules.site.reactions)):
-        total += _propensity(state, rules, site, channel, bound)
+        total += _propensity(state, rules, site, channel, column)
     return total
 
 
 @step
-def _propensity(state: State, rules: Rules, site: int, channel: int, bound: bool) -> float:
-    """A site event's rate, or its `bound` by the ceilings."""
-    value = rules.site.constants[site, channel]
-    if rules.laws.starts[channel] < rules.laws.starts[channel + 1]:
-        return _by_law(state, rules, site, channel) if value > 0 else 0.0
-    first, second = rules.site.reactants[channel, 0], rules.site.reactants[channel, 1]
-    if first >= 0:
-        value *= _count(state, _row(rules, site, first), bound)
-    if second >= 0:
-        value *= max(_count(state, _row(rules, site, second), bound) - (first == second), 0)
+def _propensity(state: State, rules: Rules, site: int, channel: int, column: int) -> float:
+    """A site event's rate by the column COUNT, or its bound by the column CEILING."""
+    laws, kinds, at = rules.laws, len(state.sizes), np.uint64(channel)
+    value = rules.site.constants[np.uint64(site), at]
+    if len(laws.codes) and laws.starts[channel] < laws.starts[channel + 1] and value > 0:
+        value *= _law(laws, channel, rules.voxels, site, state.rows, state.stack)
+        if not 0 <= value < math.inf:  # that is no rate: it counts as 0, and the caller is told
+            state.lowest[at], value = min(state.lowest[at], value if value < 0 else -math.inf), 0.0
+        return value
+    first, second = rules.site.reactants[at, 0], rules.site.reactants[at, 1]
+    if first != NONE:
+        value *= _count(state, _row(rules.voxels, kinds, site, first), column)
+    if second != NONE:
+        partners = _count(state, _row(rules.voxels, kinds, site, second), column)
+        value *= max(partners - (first == second), 0)
     return value
 
 
 @step
-def _count(state: State, row: int, bound: bool) -> int:
-    count = state.rows[row, COUNT]
-    return max(count, state.rows[row, CEILING]) if bound else count
+def _count(state: State, row: int, column: int) -> int:
+    """A tracked species' count is its own ceiling."""
+    return max(state.rows[np.uint64(row), COUNT], state.rows[np.uint64(row), np.uint64(column)])
 
 
-@register_jitable(_nrt=False, error_model="numpy")
-def _by_law(state: State, rules: Rules, site: int, channel: int) -> float:
-    """The propensity by a law. One that is no rate counts as 0, and is kept for the caller."""
-    laws, stack, top = rules.laws, state.stack, -1
+@routine
+def _law(
+    laws: Laws, channel: int, voxels: Voxels, site: int, rows: np.ndarray, stack: np.ndarray
+) -> float:
+    """Run a channel's program. It is too long to inline, and so takes no more than it needs."""
+    top, kinds = -1, voxels.hosts.shape[1]
     for k in range(laws.starts[channel], laws.starts[channel + 1]):
         code = laws.codes[k]
         if code == NEEDS:
-            if state.rows[_row(rules, site, laws.species[k]), COUNT] < laws.numbers[k]:
+            if rows[_row(voxels, kinds, site, laws.species[k]), COUNT] < laws.numbers[k]:
                 return 0.0
         elif code == CONCENTRATION:
-            row, top = _row(rules, site, laws.species[k]), top + 1
-            stack[top] = state.rows[row, COUNT] / laws.volumes[row]
+            row, top = _row(voxels, kinds, site, laws.species[k]), top + 1
+            stack[top] = rows[row, COUNT] / laws.volumes[row]
         elif code == NUMBER:
             top += 1
             stack[top] = laws.numbers[k]
@@ -492,11 +520,7 @@ def _by_law(state: State, rules: Rules, site: int, channel: int) -> float:
             stack[top] = _binary(code, stack[top], stack[top + 1])
         else:
             stack[top] = _unary(code, stack[top])
-    value = rules.site.constants[site, channel] * stack[0]
-    if 0 <= value < math.inf:
-        return value
-    state.lowest[channel] = min(state.lowest[channel], value if value < 0 else -math.inf)
-    return 0.0
+    return stack[0]
 
 
 @step
