@@ -103,7 +103,7 @@ class Lattices:
     def total_volume(self, place: Place = EVERYWHERE) -> float:
         """The volume of a place, crowders included, but not what is beyond an outline."""
         outlined = "outline" in (self._model.geometry or {})
-        if not outlined and any(rates.about["outline_boundary"] for rates in self.tables):
+        if not outlined and any(rates.about.get("outline_boundary") for rates in self.tables):
             raise InputError(
                 "the total volume needs the outline of the stored tables. Give it under geometry."
             )

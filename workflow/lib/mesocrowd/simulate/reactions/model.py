@@ -113,7 +113,7 @@ class Model:
 
     def _check_units(self) -> None:
         """Without units of its own, a model has nothing to convert its files to."""
-        stated = {rates.about["unit"] for rates in self.lattices.tables}
+        stated = {rates.about.get("unit") or "" for rates in self.lattices.tables}
         stated = (stated | self.description.units_of_files) - {""}
         if len(stated) > 1 and not self.description.quantities.units:
             raise InputError(

@@ -122,7 +122,9 @@ def _about(model: Model) -> dict[str, Any]:
         named["concentration"] = f"molecules/{named['volume']}"
         if micromolar := units.micromolar(grid.dimension):
             named["concentration_uM"] = "µM"
-    notes = model.description.notes + [n for rates in lattices.tables for n in rates.about["notes"]]
+    notes = model.description.notes + [
+        n for rates in lattices.tables for n in rates.about.get("notes", ())
+    ]
     return {
         "model": model.spec,
         "notes": list(dict.fromkeys(notes + model.warnings)),
