@@ -25,6 +25,7 @@ include: "workflow/rules/paper_figures.smk"
 include: "workflow/rules/validation.smk"
 include: "workflow/rules/moving.smk"
 include: "workflow/rules/cytoplasm.smk"
+include: "workflow/rules/kinetics.smk"
 include: "workflow/rules/join.smk"
 
 

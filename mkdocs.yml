@@ -29,6 +29,7 @@ nav:
       - docs/exports.md
   - Reactions:
       - docs/reactions.md
+      - docs/kinetics.md
       - docs/solvers.md
       - docs/sbml.md
   - The study:

@@ -103,6 +103,18 @@ moving:
   stop: 30
   trajectories: 3000
 
+kinetics:  # lengths are in the spheres' radius, and γ₀ = 1
+  phi: [0, 0.1, 0.2, 0.25, 0.33]
+  r: [0.1, 0.25, 0.35, 0.45]
+  usual: {phi: 0.25, r: 0.25}
+  side: 16
+  h: 4
+  seed: 7
+  points: 200000
+  walkers: 250
+  step: 0.12
+  stop: 60
+
 cytoplasm:
   seeds: 100
   r: [0, 0.01, 0.03]

@@ -34,6 +34,7 @@ validation:
   near_percolation: [0.05]
   angles: [0, 45]
 moving: {seeds: 50, tau: [0.1, 1], stop: 5, trajectories: 20}
+kinetics: {phi: [0, 0.25], r: [0.25, 0.35], side: 8, points: 20000, walkers: 50, step: 0.2, stop: 20}
 cytoplasm:
   seeds: 3
   r: [0, 0.03]

@@ -2,21 +2,24 @@
 
 import pandas as pd
 
-from mesocrowd.lattice.rates import read_rates, walk_of
+from mesocrowd.lattice.rates import read_rates
 from mesocrowd.pipeline.job import Job, run
-from mesocrowd.study.binding_times import block_times
-from mesocrowd.tables import write_table
+from mesocrowd.plots.shapes import layout_in
+from mesocrowd.study.cytoplasm_binding import block_times
+from mesocrowd.tables import read_table, write_table
 
 
 def main(job: Job) -> None:
-    frames = []
+    layout, frames = layout_in(read_table(job.input.layout)), []
     for rates in map(read_rates, (job.input.exit_time, job.input.conservative)):
         side, gamma0 = rates.about["box"][1], rates.about["gamma0"]
-        for k_r in job.params.k_r:
-            constants = k_r * gamma0 * side, job.params.sigma * side
-            with job.computing():
-                times = block_times(walk_of(rates), gamma0, *constants, job.params.targets)
-            frames.append(times.assign(scheme=rates.about["scheme"], scaled_k_r=k_r))
+        scaled = {k_r * gamma0 * side: k_r for k_r in job.params.k_r}
+        sigma = job.params.sigma * side
+        with job.computing():
+            times = block_times(rates, layout, list(scaled), sigma, job.params.targets)
+        frames.append(
+            times.assign(scheme=rates.about["scheme"], scaled_k_r=times["k_r"].map(scaled))
+        )
     write_table(job.output.times, "block_binding", pd.concat(frames))
 
 

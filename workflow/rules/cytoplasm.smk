@@ -3,6 +3,7 @@
 
 rule cytoplasm_binding:
     input:
+        layout=layout_of("cytoplasm-exit-time"),
         exit_time=rates_of("cytoplasm-exit-time"),
         conservative=rates_of("cytoplasm-conservative"),
         stamp=rerun_if_changed(),

@@ -143,6 +143,25 @@ properties:
       tau: {$ref: "#/$defs/positives"}
       stop: {$ref: "#/$defs/positive"}
       trajectories: {$ref: "#/$defs/count"}
+  kinetics:
+    type: object
+    additionalProperties: false
+    properties:
+      phi: {type: array, minItems: 1, items: {$ref: "#/$defs/fraction"}}
+      r: {$ref: "#/$defs/positives"}
+      usual:
+        type: object
+        additionalProperties: false
+        properties:
+          phi: {$ref: "#/$defs/fraction"}
+          r: {$ref: "#/$defs/positive"}
+      side: {$ref: "#/$defs/positive"}
+      h: {$ref: "#/$defs/positive"}
+      seed: {$ref: "#/$defs/seed"}
+      points: {$ref: "#/$defs/several"}
+      walkers: {$ref: "#/$defs/count"}
+      step: {$ref: "#/$defs/positive"}
+      stop: {$ref: "#/$defs/positive"}
   cytoplasm:
     type: object
     additionalProperties: false

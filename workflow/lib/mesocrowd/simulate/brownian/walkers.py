@@ -35,7 +35,9 @@ class Exits:
         return estimates
 
 
-def _scene(medium: Medium, centre: np.ndarray, half: np.ndarray, step: float) -> tuple:
+def _scene(
+    medium: Medium, centre: np.ndarray, half: np.ndarray, step: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """What the kernels need of a window, with its centre at the origin and three coordinates."""
     d = len(centre)
     rows = medium.capsules(centre, float(np.linalg.norm(half)) + 2 * step, 1.0 * half.max())

@@ -1,6 +1,7 @@
 """What a run must say about its reactions' rates, and how large the error may be."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from mesocrowd.lattice.grid import Grid
 from mesocrowd.simulate.reactions.crowding import Crowding
 from mesocrowd.simulate.reactions.mass_action import MassAction
 from mesocrowd.simulate.reactions.meeting import Meeting
-from mesocrowd.simulate.reactions.resistance import Delays
+from mesocrowd.simulate.reactions.resistance import Delays, free_resistance, outer_radius
 
 TOLERANCE = 0.02  # on the binding time by k_r, and on what a product's size takes off a rate
 # A `rate` is the lattice's own constant, and may already allow for the lattice.
@@ -25,15 +26,14 @@ def about_geometry(crowding: Crowding, meetings: Sequence[Meeting]) -> Iterator[
             "and scheme: conservative."
         )
         return
-    guessed = [meeting for meeting in meetings if meeting.sigma and not meeting.resolved]
-    seconds = [k for meeting in guessed for k in meeting.members[1:] if crowding.species[k].crowded]
-    if seconds:
+    guessed = {k for meeting in meetings if not meeting.resolved for k in meeting.seconds}
+    if seconds := [k for k in guessed if crowding.species[k].crowded]:
         free = min(np.average(crowding.free_share(k), weights=crowding.by_node(k)) for k in seconds)
         yield (
             "Only rate tables are given, not the crowders that they were computed for, so a "
             "touching pair is taken to fit wherever its larger molecule does. Equilibria are "
-            f"right, but slow reactions of pairs may be up to {1 / free - 1:.0%} too fast. Give "
-            "the crowders under geometry."
+            f"right, but slow reactions of pairs may be up to {1 / free - 1:.0%} too fast, and "
+            "fast ones too slow. Give the crowders under geometry."
         )
     if crowding.guessed_sides and any(len(set(meeting.members)) > 1 for meeting in meetings):
         yield (
@@ -74,3 +74,20 @@ def about_speed(
     else:
         cause = "Some voxels are too small or too crowded for so fast a reaction. Raise h."
     yield f"'{reaction.equation}': the SSA's binding time is about {excess:.0%} too long. {cause}"
+
+
+def about_density(
+    reaction: MassAction, grid: Grid, delays: Delays, weights: np.ndarray, molecules: float
+) -> Iterator[str]:
+    """Whether the equations' rate hangs on the density, as that of a fast reaction does in 2D."""
+    if grid.dimension == 3 or reaction.k_r is None:
+        return
+    radii = (outer_radius(grid.box.size, count) for count in (molecules, molecules / 10))
+    thinned = replace(delays, total=delays.total + delays.unit * free_resistance(2, *radii))
+    now, later = (weights @ each.factor("ode") for each in (delays, thinned))
+    if later < (1 - RATE_TOLERANCE) * now:
+        yield (
+            f"'{reaction.equation}': in 2D its rate falls with the density, by "
+            f"{1 - later / now:.0%} for ten times fewer molecules. The equations keep that of the "
+            "initial density; the SSA follows it."
+        )

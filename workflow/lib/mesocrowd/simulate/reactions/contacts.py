@@ -10,7 +10,7 @@ from mesocrowd.geometry.medium import Medium
 from mesocrowd.lattice.grid import Grid
 
 SAMPLES = 2**17  # in the whole box, which gives its mean contact to about 0.3 %
-SAMPLES_A_VOXEL = (2**7, 2**14)
+SAMPLES_A_VOXEL = (2**10, 2**14)  # the least gives one voxel's contact to about 2 %
 BATCH = 2**16  # samples that are held at once
 CLUSTER = 256  # points for which one search for nearby crowders pays
 

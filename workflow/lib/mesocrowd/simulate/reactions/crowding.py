@@ -98,6 +98,9 @@ class Crowding:
         if np.array_equal(walks[0].volumes, walks[1].volumes):
             return np.arange(len(walks[0]))
         points, marks = (kind.points("inner") for kind in kinds)
+        if points is None and len(walks[0]) == len(self.grid) and self.medium is not None:
+            cut = np.flatnonzero(np.bincount(walks[1].nodes) > 1)
+            points = sides.inner_points(self.medium, kinds[0].radius, walks[0], cut)
         if points is not None and marks is not None and self.medium is not None:
             locate = sides.connected_side(self.medium, kinds[1].radius, self.grid.h)
             return sides.holding_rows(*walks, points, marks, locate)

@@ -20,7 +20,12 @@ from mesocrowd.simulate.reactions import cautions
 from mesocrowd.simulate.reactions.crowding import Crowding, Species
 from mesocrowd.simulate.reactions.mass_action import MassAction, Side
 from mesocrowd.simulate.reactions.meeting import STRIDE, Meeting
-from mesocrowd.simulate.reactions.resistance import Delays, free_resistance, outer_radius
+from mesocrowd.simulate.reactions.resistance import (
+    CRITICAL_H,
+    Delays,
+    free_resistance,
+    outer_radius,
+)
 
 __all__ = ["Constants", "Kinetics", "MassAction", "Species"]
 
@@ -68,31 +73,25 @@ class Kinetics:
             self._delays(reaction, meeting, diffusivities, counts)
             for reaction, meeting in zip(reactions, meetings, strict=True)
         ]
-        # The reactions of one pair compete for the same encounters.
-        competing: dict[Side, list[Delays]] = defaultdict(list)
-        for reaction, delays in zip(reactions, own, strict=True):
-            if delays and reaction.k_r is not None:
-                competing[reaction.way[0]].append(delays)
-
         values = np.zeros((len(self.sites), len(reactions)))
         warnings = list(cautions.about_geometry(self._crowding, meetings))
-        for k, (reaction, meeting, delays) in enumerate(zip(reactions, meetings, own, strict=True)):
+        cases = zip(reactions, meetings, own, _shared(reactions, own), strict=True)
+        for k, (reaction, meeting, alone, shared) in enumerate(cases):
             reversible = reaction.way[::-1] in ways
             volume = meeting.volume * self._allowed(reaction, reversible)
             reactants = self._crowding.volumes[:, list(reaction.reactants)].clip(1e-100)
             values[:, k] = reaction.constant * volume / reactants.prod(axis=1)
-            # Diffusion slows both directions alike, or it would shift the equilibrium.
-            shared = [
-                a for side in sorted(set(reaction.way[: 1 + reversible])) for a in competing[side]
-            ]
-            if shared and (reversible or reaction.k_r is not None):
-                delays = reduce(add, shared)
-                values[:, k] *= delays.factor(solver)[self.sites.nodes]
+            if shared:
+                values[:, k] *= shared.factor(solver)[self.sites.nodes]
             if not reversible:
                 warnings += cautions.about_products(self._crowding, reaction)
-            if solver == "ssa" and delays and len(reaction.reactants) == 2:
+            if alone:
                 weights = np.bincount(self.sites.nodes, volume)
-                warnings += cautions.about_speed(reaction, self.sites.grid, delays, weights)
+                case = reaction, self.sites.grid, shared or alone, weights
+                if solver == "ssa":
+                    warnings += cautions.about_speed(*case)
+                else:
+                    warnings += cautions.about_density(*case, reaction.molecules(counts))
         return Constants(values, list(dict.fromkeys(warnings)))
 
     def _meetings(self, reactions: Sequence[MassAction]) -> list[Meeting]:
@@ -136,13 +135,32 @@ class Kinetics:
             return None
         grid, pair, sigma = self.sites.grid, reaction.reactants, self._sigma(reaction)
         intrinsic = reaction.constant / reaction.pairs
-        # The products count too, for complexes may be all that there is at first.
-        molecules = max(counts[k] for k in pair + reaction.products)
-        outer = max(outer_radius(grid.box.size, molecules), sigma)
+        outer = max(outer_radius(grid.box.size, reaction.molecules(counts)), sigma)
         far = intrinsic / meeting.far_conductivity(pair, diffusivities)
-        beyond = far * free_resistance(grid.dimension, meeting.critical, outer)
+        beyond = far * free_resistance(grid.dimension, grid.h / CRITICAL_H[grid.dimension], outer)
         if reaction.k_r is None:
             return Delays(0 * far, beyond.clip(0), 0 * far, far)
         near = intrinsic * meeting.near_resistance(pair, diffusivities, sigma)
         total = (near + beyond).clip(0)
         return Delays(total if reaction.uncorrected else near, beyond.clip(0), total, far)
+
+
+def _shared(reactions: Sequence[MassAction], own: Sequence[Delays | None]) -> list[Delays | None]:
+    """The delays that slow each reaction, if any do.
+
+    The reactions of one pair compete for the same encounters. A reaction's reverse is slowed with
+    it, or diffusion would shift the equilibrium.
+    """
+    by_pair: dict[Side, list[Delays]] = defaultdict(list)
+    for reaction, delays in zip(reactions, own, strict=True):
+        if delays and reaction.k_r is not None:
+            by_pair[reaction.way[0]].append(delays)
+    ways, shared = {reaction.way for reaction in reactions}, []
+    for reaction in reactions:
+        if reaction.way[::-1] in ways:
+            sides = sorted(set(reaction.way))
+        else:
+            sides = [] if reaction.k_r is None else [reaction.way[0]]
+        parts = [delays for side in sides for delays in by_pair[side]]
+        shared.append(reduce(add, parts) if parts else None)
+    return shared

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 Side = tuple[int, ...]
 
 
@@ -31,3 +33,7 @@ class MassAction:
     def constant(self) -> float:
         """What multiplies the reactants' concentrations, were diffusion no obstacle."""
         return (self.rate or 0.0) if self.k_r is None else self.k_r * self.pairs
+
+    def molecules(self, counts: np.ndarray) -> float:
+        """The number of its commonest species. Products count, as complexes may be all there is."""
+        return float(counts[list({*self.reactants, *self.products})].max())

@@ -35,9 +35,10 @@ class Meeting:
     ) -> None:
         self._crowding, self._sides, self.sigma = crowding, sides, sigma
         self.members = crowding.by_size([*sides[0], *sides[1]])
+        self.seconds = [k for side in sides for k in crowding.by_size(side)[1:2] if sigma]
         self.resolved = sigma > 0 and crowding.resolved(self.members)
-        self.dimension = crowding.grid.dimension
-        self.critical = crowding.grid.h / CRITICAL_H[self.dimension]
+        self._dimension = crowding.grid.dimension
+        self._critical = crowding.grid.h / CRITICAL_H[self._dimension]
 
     def _radii(self, *sides: Sequence[int]) -> Radii:
         """The room that these sides need at the centre, and at the distance σ."""
@@ -85,13 +86,13 @@ class Meeting:
         """By node, from σ to where the lattice takes over, times the chance of contact."""
         far = self.far_conductivity(pair, diffusivities)
         if not self.resolved:
-            return free_resistance(self.dimension, sigma, self.critical) / far
+            return free_resistance(self._dimension, sigma, self._critical) / far
         # The lattice's first jump apart knows nothing finer than a voxel, so the true resistance
         # takes its place as well.
-        jump = self._crowding.grid.h * FIRST_JUMP[self.dimension]
+        jump = self._crowding.grid.h * FIRST_JUMP[self._dimension]
         conductivity = self._conductivity(pair, diffusivities, sigma)
-        true = resistance(self.dimension, sigma, jump, conductivity)
-        return true - free_resistance(self.dimension, self.critical, jump) / far
+        true = resistance(self._dimension, sigma, jump, conductivity)
+        return true - free_resistance(self._dimension, self._critical, jump) / far
 
     def _conductivity(
         self, pair: Sequence[int], diffusivities: np.ndarray, sigma: float

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from mesocrowd.errors import SolveError
 from mesocrowd.simulate.reactions.kinetics import Kinetics, MassAction
@@ -14,7 +14,7 @@ def binding_rate(kinetics: Kinetics, reaction: MassAction, stop: float) -> float
     """The box's volume times the chance of binding, over the mean time spent unbound.
 
     The two reactants differ, start evenly spread, and are followed until `stop`, as in
-    `ResolvedReaction.binding_rate`. Their walks must have detailed balance.
+    `ResolvedReaction.binding_rate`.
     """
     sites, pair = kinetics.sites, reaction.reactants
     walks = [kinetics.species[k].walk for k in pair]
@@ -26,7 +26,7 @@ def binding_rate(kinetics: Kinetics, reaction: MassAction, stop: float) -> float
         rows.append(row_at[sites.hosts[active, k]])
     binding = sparse.coo_array((constants[active], rows), tuple(map(len, walks))).toarray()
 
-    # In units of the square root of each state's weight, the generator is symmetric.
+    # In units of the square root of each state's weight, a conservative generator is symmetric.
     roots = [np.sqrt(walk.volumes * ~walk.closed) for walk in walks]
     first, second = (
         sparse.diags_array(1 / root.clip(1e-100)) @ walk.matrix() @ sparse.diags_array(root)
@@ -43,7 +43,7 @@ def binding_rate(kinetics: Kinetics, reaction: MassAction, stop: float) -> float
     operator, scaling = LinearOperator(shape, backward), sparse.diags_array(1 / diagonal)
     state, bound, unbound_time = weights / (weights @ weights), 0.0, 0.0
     for _ in range(STEPS):
-        state, failed = cg(operator, state / step, state, rtol=1e-8, M=scaling)
+        state, failed = bicgstab(operator, state / step, state, rtol=1e-8, M=scaling)
         if failed:
             raise SolveError("The pair's master equation did not converge. Raise h.")
         bound += step * (weights * binding.ravel()) @ state

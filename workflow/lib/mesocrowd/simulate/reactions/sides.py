@@ -47,16 +47,35 @@ def connected_side(medium: Medium, radius: float, h: float) -> Locator:
     return partial(_flood, replace(medium, tracer_radius=radius), h)
 
 
+def inner_points(medium: Medium, radius: float, walk: Walk, nodes: np.ndarray) -> np.ndarray:
+    """For a table that cuts no voxel, and so stores none: a free point of each row at `nodes`."""
+    medium, points, h = replace(medium, tracer_radius=radius), walk.positions, walk.grid.h
+    for row in np.flatnonzero(np.isin(walk.nodes, nodes)):
+        node = points[row].copy()
+        clearance, axes = _sample(medium, h, node, node[None], 3)
+        pools = ndimage.label(clearance > 0)[0]
+        # The largest pool is the row: any other in its voxel is a pocket that was left out.
+        sizes = np.bincount(pools.ravel())[pools] * (pools > 0)
+        within = [np.flatnonzero(abs(x - a) < 0.499 * h) for x, a in zip(axes, node, strict=True)]
+        window = np.ix_(*within)
+        best = np.lexsort((clearance[window].ravel(), sizes[window].ravel()))[-1]
+        place = np.unravel_index(best, clearance[window].shape)
+        points[row] = [x[kept[k]] for x, kept, k in zip(axes, within, place, strict=True)]
+    return points
+
+
 def _flood(
     medium: Medium, h: float, node: np.ndarray, points: np.ndarray, marks: np.ndarray
 ) -> np.ndarray:
     """A way within the voxel counts first, then one through its neighbours, as in the scheme."""
-    sampled = cache(partial(_sample, medium, h, node, np.concatenate([points, marks])))
+    both = np.concatenate([points, marks])
+    sampled = cache(partial(_sample, medium, h, node, both))
     distances = np.linalg.norm(points[:, None] - marks, axis=2)
     sides, lost = distances.argmin(axis=1), np.ones(len(points), bool)
     for level in LEVELS:
         for voxels in (1, 3):
-            clearance, indices = sampled(voxels)
+            clearance, axes = sampled(voxels)
+            indices = tuple(np.searchsorted(x, a) for x, a in zip(axes, both.T, strict=True))
             pools = ndimage.label(clearance > level * h / SAMPLES[len(node)])[0][indices]
             own = pools[: len(points), None]
             joined = (own == pools[len(points) :]) & (own > 0)
@@ -70,8 +89,8 @@ def _flood(
 
 def _sample(
     medium: Medium, h: float, node: np.ndarray, points: np.ndarray, voxels: int
-) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
-    """Clearances on a grid `voxels` wide that passes through the points, and their indices."""
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Clearances on a grid `voxels` wide that passes through the points, and its axes."""
     box, axes = medium.box, []
     assert box is not None
     for axis, x in enumerate(node):
@@ -79,10 +98,5 @@ def _sample(
         if not box.periodic[axis]:
             even = even.clip(box.low[axis], box.high[axis])
         axes.append(np.union1d(even, points[:, axis]))
-    reach = h / SAMPLES[len(node)]
-    if len(node) == 3:
-        clearance = np.min(medium.fields(axes, reach), axis=0)
-    else:
-        mesh = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-        clearance = medium.clearance(mesh.reshape(-1, 2), reach).reshape(mesh.shape[:2])
-    return clearance, tuple(np.searchsorted(x, p) for x, p in zip(axes, points.T, strict=True))
+    clearance = np.min(medium.fields(axes, h / SAMPLES[len(node)]), axis=0)
+    return clearance, axes
