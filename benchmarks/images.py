@@ -134,9 +134,8 @@ def porespy(python):
 
 def volumes(_):
     """232³ has a tenth of the voxels of 500³."""
-    for surface in ("voxels", "smooth"):
-        for side in (232, 256, 500):
-            _tortuosity(side, surface)
+    for side, surface in ((232, "voxels"), (500, "voxels"), (256, "smooth")):
+        _tortuosity(side, surface)
 
 
 def rates(_):

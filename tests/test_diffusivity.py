@@ -76,6 +76,7 @@ def test_mirrored_shapes_are_the_periodic_medium_of_their_mirror_images():
 
 
 @pytest.mark.parametrize(("shape", "size"), [("disc", 0.2), ("rectangle", 0.5)])
+@pytest.mark.slow
 def test_shapes_too_many_to_mesh_get_the_same_answer_on_a_grid(shape, size, monkeypatch):
     box = [0, 3, 0, 3]
     layout = random_medium(box, 0.15, size, shape, periodic=True)

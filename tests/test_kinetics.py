@@ -225,11 +225,11 @@ def test_a_large_anchored_reactant_is_reached_on_both_sides_of_a_sieve(tmp_path)
 
 def test_nothing_reacts_across_a_wall_where_centroids_would_mislead(tmp_path):
     # A closed channel runs along the voxels at y = 2. Its centroid and that of the rest of each
-    # voxel all but coincide.
-    channel = [(2, 1.8, 3.2, 0), (2, 2.21, 3.2, 0), (0.4, 2, 0.44, 90), (3.6, 2, 0.44, 90)]
+    # voxel all but coincide. It holds over half a voxel, so the lattice keeps it.
+    channel = [(2, 1.77, 3.2, 0), (2, 2.24, 3.2, 0), (0.4, 2, 0.5, 90), (3.6, 2, 0.5, 90)]
     geometry = walls(tmp_path, *channel, (2, 1.55, 1, 0))
     left = survivors(geometry, [0, 0])
-    inside = (3.2 - 0.26) * (0.41 - 0.26)
+    inside = (3.2 - 0.26) * (0.47 - 0.26)
     assert left["amount"].sum() == pytest.approx(inside, rel=0.01)
 
 

@@ -85,6 +85,7 @@ BROWNIAN = ("one-disc.csv", "channel.csv", "discs-R0.1-phi0.2-r0.1.csv", "rods-L
 @pytest.mark.parametrize(
     "case", [a for a in cases("local-2d") if a.layout in BROWNIAN], ids=lambda a: a.layout
 )
+@pytest.mark.slow
 def test_brownian_dynamics_agrees_with_the_finite_elements(case):
     layout = reference("local-2d", case.layout)
     walked, solved = (

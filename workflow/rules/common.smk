@@ -105,6 +105,14 @@ def solved_tiles(wildcards):
     return expand(rules.solve_tiles.output.tiles, medium=wildcards.medium, tiles=blocks)
 
 
+def model_parts(kind):
+    """A model's files of 'totals' or 'maps', one for each block of trajectories."""
+    return lambda w: [
+        f"{OUT}/solves/models/{w.model}/{part}.{kind}.parquet"
+        for part in MODELS.variants[w.model].parts
+    ]
+
+
 def brownian_files(stage, phi):
     return PLAN.files(stage, brownian_cells(PLAN, phi), config["brownian"]["layouts"])
 

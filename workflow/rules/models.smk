@@ -6,8 +6,6 @@ from mesocrowd.pipeline.models import ModelPlan
 with stopping_on_error():
     MODELS = ModelPlan(config, PLAN)
 
-MODEL_PARTS = f"{OUT}/solves/models/{{model}}/{{part}}"
-
 
 rule simulate_trajectories:
     input:
@@ -33,16 +31,8 @@ rule simulate_trajectories:
 
 rule simulate_model:
     input:
-        totals=lambda w: expand(
-            MODEL_PARTS + ".totals.parquet",
-            model=w.model,
-            part=MODELS.variants[w.model].parts,
-        ),
-        maps=lambda w: expand(
-            MODEL_PARTS + ".maps.parquet",
-            model=w.model,
-            part=MODELS.variants[w.model].parts,
-        ),
+        totals=model_parts("totals"),
+        maps=model_parts("maps"),
         stamp=rerun_if_changed(),
     output:
         totals=table("models/{model}/totals"),
