@@ -115,6 +115,16 @@ kinetics:  # lengths are in the spheres' radius, and γ₀ = 1
   step: 0.12
   stop: 60
 
+interactions:  # lengths are in the spheres' radius, and γ₀ = 1
+  side: 12
+  h: 2
+  seed: 11
+  phi: [0.02, 0.1, 0.2, 0.3]
+  depth: [-3, 0, 3]  # of the potential well, in kT; negative repels
+  range: 0.5
+  kappa: [0, 0.05, 0.2]  # transient binding: its rate constant times the sites' density
+  binding: {phi: 0.25, off_rate: 0.05, stop: 100, walkers: 3000, time_step: 0.005}
+
 cytoplasm:
   seeds: 100
   r: [0, 0.01, 0.03]

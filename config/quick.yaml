@@ -35,6 +35,11 @@ validation:
   angles: [0, 45]
 moving: {seeds: 50, tau: [0.1, 1], stop: 5, trajectories: 20}
 kinetics: {phi: [0, 0.25], r: [0.25, 0.35], side: 8, points: 20000, walkers: 50, step: 0.2, stop: 20}
+interactions:
+  side: 6
+  phi: [0.1, 0.25]
+  kappa: [0.2]
+  binding: {stop: 30, walkers: 1000, time_step: 0.01}
 cytoplasm:
   seeds: 3
   r: [0, 0.03]

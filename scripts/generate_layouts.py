@@ -13,7 +13,10 @@ from mesocrowd.tables import write_table
 def main(job: Job) -> None:
     cell, seeds, shape = cell_of(job.wildcards), job.block("seed"), job.params.shape
     with job.computing():
-        drawn = [draw_sample(cell, shape, seed) for seed in job.progress(seeds, len(seeds))]
+        drawn = [
+            draw_sample(cell, shape, seed, job.params.coat)
+            for seed in job.progress(seeds, len(seeds))
+        ]
     layouts = [sample.layout for sample in drawn]
     rows = {"seed": np.repeat(seeds, list(map(len, layouts)))} | Layout.joined(layouts).columns
     job.seeds = [seeds[0], seeds[-1]]

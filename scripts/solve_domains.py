@@ -15,7 +15,9 @@ def main(job: Job) -> None:
     achieved, job.seeds = table.attrs["phi_achieved"], table.attrs["seeds"]
     with job.computing():
         for seed, layout in job.progress(layouts_in(table), len(achieved)):
-            rates = solve_node(layout, cell["h"], cell["r"], accuracy=job.params.accuracy)
+            rates = solve_node(
+                layout, cell["h"], cell["r"], accuracy=job.params.accuracy, soft=job.params.coat
+            )
             rows.append(
                 cell
                 | {"dimension": layout.dimension, "seed": seed, "phi_achieved": achieved[len(rows)]}

@@ -11,6 +11,8 @@ def main(job: Job) -> None:
     problem, numbers = problem_of(job.params.recipe, job.input), job.block("tiles")
     for note in problem.about["notes"]:
         log.info("%s", note)
+    if problem.medium.masks:
+        problem.check_memory()
     with job.computing():
         solved = [
             problem.scheme.solve(problem.grid.tiles[number]).assign(tile=number)

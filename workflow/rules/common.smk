@@ -1,9 +1,11 @@
 # The checked config, the plan, and the functions that the rule files use.
 
+from snakemake.io import apply_wildcards
+
 from mesocrowd.geometry.placement.population import Population
 from mesocrowd.home import ROOT
 from mesocrowd.pipeline import freshness, startup
-from mesocrowd.pipeline.config import load, shape_named
+from mesocrowd.pipeline.config import coat_named, load, shape_named
 from mesocrowd.pipeline.startup import stopping_on_error
 from mesocrowd.study.plan import brownian_cells, plan_with_study
 
@@ -30,7 +32,7 @@ wildcard_constraints:
     tau=r"[0-9.e+-]+|inf",
     seed=r"\d+(-\d+)?",
     tiles=r"\d+-\d+",
-    shape=r"\w+",
+    shape=r"[\w+]+",
     placement=r"\w+",
     sweep="|".join(PLAN.sweeps),
     medium=r"[^/]+",
@@ -59,7 +61,7 @@ def rerun_if_changed():
     """An input that is new if the record of the rule's output shows other code or params."""
 
     def is_outdated(rule, wildcards):
-        output = expand(getattr(rules, rule.name).output[0], **wildcards)[0]
+        output = str(apply_wildcards(rule.output[0], wildcards))
         script = Path(str(rule.basedir), rule.script)
         params = dict(rule.params.items())
         return freshness.is_outdated(Path(OUT), output, script, params, wildcards)
@@ -96,7 +98,7 @@ def batch(wildcards):
 
 
 def medium_files(wildcards):
-    """The inputs `layout` and `outline`, where the medium has them."""
+    """The inputs `layout`, `outline` and maps, where the medium has them."""
     return PLAN.sources(wildcards.medium)
 
 

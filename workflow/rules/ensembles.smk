@@ -21,6 +21,7 @@ rule generate_layouts:
         runtime=seconds_a_seed(in_2d=0.2, in_3d=0.5),
     params:
         shape=lambda w: shape_named(w.shape, config),
+        coat=lambda w: coat_named(w.shape, config),
     script:
         "../../scripts/generate_layouts.py"
 
@@ -42,6 +43,7 @@ rule solve_domains:
         runtime=seconds_a_seed(in_2d=0.6, in_3d=5),
     params:
         accuracy=config["accuracy"],
+        coat=lambda w: coat_named(w.shape, config),
     script:
         "../../scripts/solve_domains.py"
 

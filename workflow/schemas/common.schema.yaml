@@ -58,6 +58,36 @@ $defs:
       placement: {$ref: "#/$defs/placement"}
       free_nodes_for: {$ref: "#/$defs/size"}
       within: {$ref: "#/$defs/box"}
+  materials:
+    type: array
+    items:
+      type: object
+      required: [value, D, K]
+      additionalProperties: false
+      description: "an entry such as {value: 2, D: 0.1, K: 20}"
+      properties: {value: {$ref: "#/$defs/number"}, D: {$ref: "#/$defs/size"}, K: {$ref: "#/$defs/size"}}
+  membranes:
+    type: array
+    items:
+      type: object
+      required: [value, P]
+      additionalProperties: false
+      description: "an entry such as {value: 2, P: 0.5}"
+      properties: {value: {$ref: "#/$defs/number"}, P: {$ref: "#/$defs/size"}}
+  shells:
+    type: array
+    items:
+      type: object
+      required: [width, D, K]
+      additionalProperties: false
+      description: "an entry such as {width: 0.1, D: 1, K: 5}"
+      properties: {width: {$ref: "#/$defs/positive"}, D: {$ref: "#/$defs/size"}, K: {$ref: "#/$defs/size"}}
+  potential:
+    type: object
+    required: [depth, range]
+    additionalProperties: false
+    description: "an entry such as {depth: 2, range: 0.1}"
+    properties: {depth: {$ref: "#/$defs/number"}, range: {$ref: "#/$defs/positive"}}
   geometry:
     type: object
     required: [box, h]
@@ -93,6 +123,12 @@ $defs:
       voxel_size: {$ref: "#/$defs/positive"}
       outline_series: {$ref: "#/$defs/text"}
       outline_channel: {$ref: "#/$defs/count"}
+      materials: {$ref: "#/$defs/materials"}
+      membranes: {$ref: "#/$defs/membranes"}
+      shells: {$ref: "#/$defs/shells"}
+      potential: {$ref: "#/$defs/potential"}
+      diffusivity_map: {$ref: "#/$defs/text"}
+      partition_map: {$ref: "#/$defs/text"}
   rates:
     type: object
     required: [box, h, r]

@@ -162,6 +162,26 @@ properties:
       walkers: {$ref: "#/$defs/count"}
       step: {$ref: "#/$defs/positive"}
       stop: {$ref: "#/$defs/positive"}
+  interactions:
+    type: object
+    additionalProperties: false
+    properties:
+      side: {$ref: "#/$defs/positive"}
+      h: {$ref: "#/$defs/positive"}
+      seed: {$ref: "#/$defs/seed"}
+      phi: {$ref: "#/$defs/fractions"}
+      depth: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/number"}}
+      range: {$ref: "#/$defs/positive"}
+      kappa: {$ref: "#/$defs/sizes"}
+      binding:
+        type: object
+        additionalProperties: false
+        properties:
+          phi: {$ref: "#/$defs/fraction", exclusiveMinimum: 0}
+          off_rate: {$ref: "#/$defs/positive"}
+          stop: {$ref: "#/$defs/positive"}
+          walkers: {$ref: "#/$defs/several"}
+          time_step: {$ref: "#/$defs/positive"}
   cytoplasm:
     type: object
     additionalProperties: false
@@ -209,3 +229,5 @@ $defs:
       h: {$ref: "#/$defs/positives", default: [1.0]}
       seeds: {$ref: "#/$defs/count"}
       placement: {$ref: "#/$defs/placement", default: sequential}
+      shells: {$ref: "#/$defs/shells"}
+      potential: {$ref: "#/$defs/potential"}

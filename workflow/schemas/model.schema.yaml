@@ -57,6 +57,10 @@ $defs:
       outside: {$ref: "#/$defs/place"}
       boundary: {type: [number, string, object], properties: *concentration, additionalProperties: *held}
       geometry: {type: object}
+      surface:
+        type: [string, number]
+        pattern: "^(crowders|outline)$"
+        description: crowders, outline or the value of a label
 type: object
 required: [times]
 additionalProperties: false
@@ -130,6 +134,7 @@ properties:
         <<: &placing
           <<: *concentration
           count: {$ref: "#/$defs/molecules"}
+          density: {$ref: "#/$defs/amount"}
           at: {$ref: "#/$defs/position"}
           inside: {$ref: "#/$defs/place"}
           outside: {$ref: "#/$defs/place"}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mesocrowd.cli.layouts import echo, read
+from mesocrowd.cli.layouts import echo, read_soft
 from mesocrowd.errors import InputError
 from mesocrowd.files import check_writable, whole
 from mesocrowd.local.cell_solution import Fields
@@ -18,14 +18,16 @@ def diffusivity(args: Namespace) -> None:
     if args.fields:
         if Path(args.fields).suffix.lower() not in (".tif", ".tiff", ".npz"):
             raise InputError(f"--fields is {args.fields}. End it in .ome.tif or .npz.")
-        check_writable([args.fields], [args.layout])
-    layout = read(args.layout, args)
+        check_writable(
+            [args.fields], filter(None, [args.layout, args.diffusivity_map, args.partition_map])
+        )
+    layout, soft = read_soft(args.layout, args)
     echo(args.layout, layout.notes)
     options = {
         key: getattr(args, key) for key in ("gamma0", "accuracy", "faces", "surface", "cores")
     }
     found = effective_diffusivity(
-        layout, args.box, args.r, fields=bool(args.fields), progress=True, **options
+        layout, args.box, args.r, soft=soft, fields=bool(args.fields), progress=True, **options
     )
     echo(args.layout, [note for note in found.notes if not note.startswith("warning: ")])
     values = {
@@ -39,6 +41,7 @@ def diffusivity(args: Namespace) -> None:
         "error": found.error,
         "unit": layout.unit or None,
     }
+    values |= {"partition": found.partition} if soft else {}
     print(json.dumps(values), flush=True)
     if found.fields:
         with whole(args.fields) as draft:

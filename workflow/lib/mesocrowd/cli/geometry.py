@@ -5,7 +5,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from mesocrowd.cli.layouts import echo, read
+from mesocrowd.cli.layouts import echo, read_soft
 from mesocrowd.errors import InputError, MesocrowdError
 from mesocrowd.files import check_writable, sha256, whole
 from mesocrowd.lattice import exports
@@ -25,15 +25,17 @@ def node(args: Namespace) -> int:
     failed = False
     for path in args.layouts:
         try:
-            layout = read(path, args)
+            layout, soft = read_soft(path, args)
             # A plain table, taken as it stands, leaves nothing to say.
             if layout.y_down or len(layout.notes) != 2 or args.pixel_size:
                 echo(path, layout.notes)
+            echo(path, soft.notes)
             options = {
                 "at": args.at,
                 "gamma0": args.gamma0,
                 "accuracy": args.accuracy,
                 "surface": args.surface,
+                "soft": soft,
             }
             found = solve_node(layout, args.h, args.r, **options)
         except MesocrowdError as error:
@@ -62,6 +64,7 @@ def rates(args: Namespace) -> None:
         except ValueError:
             raise InputError("--outline takes one file, or X Y [Z] RADIUS.") from None
     picture, inputs = out.with_suffix(".png"), [args.layout, *[outline] * isinstance(outline, str)]
+    inputs += [path for path in (args.diffusivity_map, args.partition_map) if path]
     if any(picture.resolve() == Path(path).resolve() for path in inputs):
         picture = out.with_name(f"{out.stem}-map.png")
     for path in args.export:
@@ -69,7 +72,7 @@ def rates(args: Namespace) -> None:
     check_writable([out, picture, *args.export], inputs)
 
     recipe = vars(args) | {"boundary": " ".join(args.boundary), "outline": outline}
-    problem = problem_from(recipe, Path(), read(args.layout, args))
+    problem = problem_from(recipe, Path(), read_soft(args.layout, args))
     echo(args.layout, problem.about["notes"])
     if args.scheme == "exit-time":
         print(ADVICE, file=sys.stderr)

@@ -3,8 +3,11 @@
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
+from pathlib import Path
 
 from mesocrowd.geometry.readers import READING, read_layout
+from mesocrowd.geometry.soft.options import SoftOptions
+from mesocrowd.geometry.soft.reading import read_with_soft
 from mesocrowd.geometry.voxels import Crowders
 from mesocrowd.progress import progress_bar
 
@@ -14,6 +17,14 @@ def read(path: str, args: Namespace) -> Crowders:
     given = {key: value for key in READING if (value := getattr(args, key, None)) is not None}
     with progress_bar(True, "reading", "files", 1):
         return read_layout(path, **given)
+
+
+def read_soft(path: str, args: Namespace) -> tuple[Crowders, SoftOptions]:
+    """The same, for a command that also takes soft obstacles."""
+    with progress_bar(True, "reading", "files", 1):
+        layout, soft = read_with_soft(vars(args) | {"layout": path}, Path())
+    assert layout is not None
+    return layout, soft
 
 
 def echo(path: str, notes: Iterable[str]) -> None:

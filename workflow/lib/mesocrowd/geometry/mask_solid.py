@@ -80,6 +80,15 @@ class MaskSolid:
         solid = gather(self._image, indices)
         return ~solid if self._inverted else solid
 
+    def values_at(self, coordinates: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+        """The pixels that hold a cluster of points, whose coordinates broadcast together."""
+        indices = [
+            np.floor((x - start) / size + SNAP).astype(int)
+            for x, start, size in zip(coordinates, self.origin, self.spacing, strict=True)
+        ]
+        window = self.pixels([k.min() for k in indices], [k.max() + 1 for k in indices])
+        return window[tuple(k - k.min() for k in indices)]
+
     def prepare(self, cores: int) -> None:
         """Find the whole surface ahead on several threads, if it can all be kept."""
         levels = self._levels

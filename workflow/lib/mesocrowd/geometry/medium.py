@@ -12,7 +12,9 @@ from mesocrowd.errors import InputError
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.mask_solid import MaskSolid
-from mesocrowd.geometry.plane_fields import plane_field, plane_grain
+from mesocrowd.geometry.plane_fields import distance_field, plane_grain
+from mesocrowd.geometry.soft.field import SoftField
+from mesocrowd.geometry.soft.options import SoftOptions
 from mesocrowd.geometry.voxels import Crowders, VoxelMask
 
 CIRCLE_SIDES = 360
@@ -47,6 +49,7 @@ class Medium:
     reactivities: tuple[float, ...]
     tracer_radius: float
     box: Box | None = None
+    soft: SoftField | None = None
 
     @staticmethod
     def in_box(
@@ -59,12 +62,14 @@ class Medium:
         gamma0: float = 1.0,
         surface: str = "smooth",
         cropped: bool = False,
+        soft: SoftOptions | None = None,
     ) -> "Medium":
         """Crowders repeat along periodic axes, to `margin` beyond the walls.
 
         `surface` and `cropped` are for masks; see `MaskSolid`.
         """
-        margin, crowders = margin + tracer_radius, _fitted(crowders, box, "layout")
+        margin += tracer_radius + (soft.width if soft else 0)
+        crowders = _fitted(crowders, box, "layout")
         if surface != "smooth" and not any(isinstance(a, VoxelMask) for a in (crowders, outline)):
             raise InputError(f"The surface '{surface}' is for images. Leave the option out.")
         solids: list[Any] = [
@@ -83,14 +88,25 @@ class Medium:
                 solids.append(MaskSolid(outline, box, margin, surface, inverted=True).polygons())
             else:
                 solids.append(MaskSolid(outline, box, margin, surface, inverted=True))
+
+        def placed(image: VoxelMask, name: str) -> MaskSolid:
+            _fitted(image, box, name)
+            return MaskSolid(image, box, margin, surface, cropped)
+
+        field = soft and SoftField.of(soft, crowders, solids[0], tracer_radius, gamma0, placed)
         box = replace(box, reactivities=tuple(rate / gamma0 for rate in box.reactivities))
         scaled = tuple(rate / gamma0 for rate in reactivities[: len(solids)])
-        return Medium(tuple(solids), scaled, tracer_radius, box)
+        return Medium(tuple(solids), scaled, tracer_radius, box, field or None)
 
     @property
     def dimension(self) -> int:
         """2 or 3."""
         return int(self.solids[0].dimension)
+
+    @property
+    def hard(self) -> "Medium":
+        """The same without its soft obstacles."""
+        return replace(self, soft=None)
 
     @property
     def masks(self) -> list[MaskSolid]:
@@ -100,12 +116,12 @@ class Medium:
     @property
     def meshed(self) -> bool:
         """Whether finite elements serve this medium. Otherwise a grid of cut cells does."""
-        return self.dimension == 2 and not self.masks
+        return self.dimension == 2 and not self.masks and self.soft is None
 
     @property
     def is_plain_voxels(self) -> bool:
         """Whether the free space is exactly the free voxels of one mask."""
-        alone = len(self.solids) == len(self.masks) == 1
+        alone = len(self.solids) == len(self.masks) == 1 and self.soft is None
         return alone and not self.masks[0].smooth and self.tracer_radius == 0
 
     def parts_of_a_pixel(self, width: float) -> np.ndarray:
@@ -132,7 +148,7 @@ class Medium:
     def fields(self, axes: Sequence[np.ndarray], reach: float) -> list[np.ndarray]:
         """Each inflated solid's signed distance on a tensor grid, up to `reach`."""
         r = self.tracer_radius
-        return [_field(solid, axes, reach + r) - r for solid in self.solids]
+        return [distance_field(solid, axes, reach + r) - r for solid in self.solids]
 
     def levels(self, axes: Sequence[np.ndarray], cell: float) -> list[np.ndarray]:
         """The same, but right only within a cell of the surface, which is cheaper for a mask."""
@@ -140,13 +156,17 @@ class Medium:
         return [
             solid.inflated(axes, r)
             if isinstance(solid, MaskSolid)
-            else _field(solid, axes, cell + r) - r
+            else distance_field(solid, axes, cell + r) - r
             for solid in self.solids
         ]
 
     def is_empty(self, centre: np.ndarray, distance: float) -> bool:
         """Whether it is sure that a tracer meets nothing within `distance` of a point."""
-        reach = distance + self.tracer_radius
+        reach, soft = distance + self.tracer_radius, self.soft
+        if soft and (soft.labels or soft.maps):
+            return False
+        if soft and soft.shells:
+            reach += sum(width for width, _ in soft.shells.shells)
         return all(
             solid.is_empty(centre, reach)
             if isinstance(solid, MaskSolid)
@@ -155,17 +175,13 @@ class Medium:
         )
 
     def grain(self, centre: np.ndarray, distance: float) -> float:
-        """The radius of the exact shapes that a grid must resolve; infinite if none is near."""
+        """The radius of the shapes or shells that a grid must resolve; infinite if none is near."""
         r, shapes = self.tracer_radius, [a for a in self.solids if not isinstance(a, MaskSolid)]
         if self.dimension == 2:
-            return min((plane_grain(a, r) for a in shapes if len(a)), default=np.inf)
-        return min((solid.grain(centre, distance, r) for solid in shapes), default=np.inf)
-
-
-def _field(solid: Any, axes: Sequence[np.ndarray], reach: float) -> np.ndarray:
-    if isinstance(solid, Layout) and solid.dimension == 2:
-        return plane_field(solid, axes, reach)
-    return solid.field(axes, reach)
+            grains = [plane_grain(solid, r) for solid in shapes if len(solid)]
+        else:
+            grains = [solid.grain(centre, distance, r) for solid in shapes]
+        return min([*grains, self.soft.grain if self.soft else np.inf])
 
 
 def _fitted(crowders: Crowders, box: Box, name: str) -> Crowders:

@@ -1,12 +1,20 @@
 """Signed distances to 2D shapes on a tensor grid, for when they must share a grid with a mask."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import shapely
 
 from mesocrowd.geometry import distances
 from mesocrowd.geometry.layout import ROUND, Layout
+
+
+def distance_field(solid: Any, axes: Sequence[np.ndarray], reach: float) -> np.ndarray:
+    """Of any solid, in either dimension."""
+    if isinstance(solid, Layout) and solid.dimension == 2:
+        return plane_field(solid, axes, reach)
+    return solid.field(axes, reach)
 
 
 def plane_field(layout: Layout, axes: Sequence[np.ndarray], reach: float) -> np.ndarray:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mesocrowd.errors import SolveError
 from mesocrowd.geometry.percolation import groups_of
-from mesocrowd.lattice.columns import LISTS
+from mesocrowd.lattice.columns import LISTS, WITHIN
 from mesocrowd.lattice.grid import Grid
 from mesocrowd.lattice.rates import rate_table
 from mesocrowd.lattice.solved_tiles import SolvedTiles, by_axis
@@ -27,7 +27,7 @@ class _Jumps:
 
 
 def assemble(
-    stacked: pd.DataFrame, grid: Grid, gamma0: float
+    stacked: pd.DataFrame, grid: Grid, gamma0: float, soft: bool
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     """The table, and the volume of the pockets that it leaves out."""
     solved = SolvedTiles.unstacked(stacked, grid.dimension)
@@ -35,11 +35,11 @@ def assemble(
     states = _with_empty_voxels(solved.states, len(grid))
     links = solved.links.sort_values(["node", "part", "axis", "volume"])
     pairs = _ends(states, links, grid)
-    local = _local_diffusivities(states, grid, gamma0)
+    local = _local_diffusivities(states, grid, gamma0, soft)
 
     # What the cut cells lose of a voxel's volume, they lose of its faces too.
     factors = voxels["volume_factor"].to_numpy()[states["node"]]
-    states["volume"] *= factors
+    states[["volume", "capacity"]] *= factors[:, None]
     conductances = links["conductance"].to_numpy() * np.sqrt(factors[pairs].prod(axis=1))
     free = np.bincount(states["node"], states["volume"]) * grid.h**grid.dimension
     local["accessible_share"] = (free / grid.volumes).clip(max=1)
@@ -53,13 +53,15 @@ def assemble(
     jumps = _Jumps(
         sources,
         pairs[:, ::-1].T.ravel(),
-        np.add.outer([0, 1], 2 * links["axis"].to_numpy()[live]).ravel(),
-        np.tile(conductances[live], 2) / states["volume"].to_numpy()[sources] * speeds[sources],
+        np.add.outer([0, 1], 2 * links["axis"].to_numpy()[live]).ravel().clip(WITHIN),
+        np.tile(conductances[live], 2) / states["capacity"].to_numpy()[sources] * speeds[sources],
     )
     table = _table(
         grid, states, voxels.iloc[states["node"]], jumps, states["loss"].to_numpy() * speeds
     )
     table[local.columns] = local.to_numpy()[states["node"]]
+    if soft:
+        table["partition"] = (states["capacity"] / states["volume"]).fillna(0)
     if len(table) > len(grid):
         _add_sides(table, grid, states, jumps)
     return table, {"pocket_volume": left_out, "free_volume": float(free.sum())}
@@ -77,6 +79,7 @@ def _ends(states: pd.DataFrame, links: pd.DataFrame, grid: Grid) -> np.ndarray:
     """The rows of the two states that each link joins."""
     first = np.searchsorted(states["node"], np.arange(len(grid) + 1))
     beyond = grid.neighbours[links["node"], 2 * links["axis"]]
+    beyond = np.where(links["axis"] == WITHIN, links["node"], beyond)
     features = ["volume", *by_axis("centroid", grid.dimension)]
     known, wanted = states[features].to_numpy(), links[features].to_numpy()
     targets, misses, waiting = first[beyond], np.full(len(links), np.inf), np.arange(len(links))
@@ -95,11 +98,13 @@ def _ends(states: pd.DataFrame, links: pd.DataFrame, grid: Grid) -> np.ndarray:
     return np.column_stack([first[links["node"]] + links["part"].to_numpy(), targets])
 
 
-def _local_diffusivities(states: pd.DataFrame, grid: Grid, gamma0: float) -> pd.DataFrame:
+def _local_diffusivities(
+    states: pd.DataFrame, grid: Grid, gamma0: float, soft: bool
+) -> pd.DataFrame:
     """By node and axis: of the voxel alone, between plates on its two faces."""
-    sums = states.groupby("node")[["volume", *by_axis("alone", grid.dimension)]].sum().to_numpy()
+    sums = states.groupby("node")[["capacity", *by_axis("alone", grid.dimension)]].sum().to_numpy()
     # The solvers approach it from above, and so may pass γ₀ by their own error.
-    ratios = (sums[:, 1:] / sums[:, :1].clip(1e-300)).clip(0, 1)
+    ratios = (sums[:, 1:] / sums[:, :1].clip(1e-300)).clip(0, np.inf if soft else 1)
     return pd.DataFrame(gamma0 * ratios, columns=by_axis("diffusivity", grid.dimension))
 
 
@@ -115,9 +120,10 @@ def _pockets(states: pd.DataFrame, pairs: np.ndarray) -> tuple[np.ndarray, np.nd
 def _table(
     grid: Grid, states: pd.DataFrame, voxels: pd.DataFrame, jumps: _Jumps, loss: np.ndarray
 ) -> pd.DataFrame:
-    by_direction = np.zeros((len(states), 2 * grid.dimension))
+    by_direction = np.zeros((len(states), 2 * grid.dimension + 1))  # the last is `WITHIN`
     np.add.at(by_direction, (jumps.sources, jumps.directions), jumps.rates)
     lambda_ii, volumes = by_direction.sum(axis=1) + loss, states["volume"].to_numpy()
+    by_direction = by_direction[:, :-1]
     covered, void = voxels["covered"].to_numpy(), volumes == 0
     return rate_table(
         grid,

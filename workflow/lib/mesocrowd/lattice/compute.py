@@ -2,7 +2,7 @@
 
 import multiprocessing
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, replace
@@ -19,6 +19,8 @@ from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.readers import LayoutLike, as_layout, in_one_frame
 from mesocrowd.geometry.sanity import check_layout
+from mesocrowd.geometry.soft.options import SoftOptions
+from mesocrowd.geometry.soft.reading import with_soft
 from mesocrowd.geometry.voxels import Crowders, VoxelMask
 from mesocrowd.lattice.conservative import ConservativeScheme
 from mesocrowd.lattice.exit_time import ExitTimeScheme
@@ -47,6 +49,7 @@ def compute_rates(
     outline: LayoutLike | None = None,
     outline_boundary: str | float = "reflecting",
     surface: str = "smooth",
+    soft: Mapping[str, Any] | None = None,
     cores: int = 1,
     progress: bool = False,
 ) -> Rates:
@@ -82,6 +85,9 @@ def compute_rates(
     surface
         For an image: "smooth" finds the surface between the voxels, and "voxels" takes them as
         they are.
+    soft
+        Soft obstacles, by the keys of a config: "materials", "membranes", "shells", "potential",
+        "diffusivity_map" and "partition_map". For example {"shells": ["0.1:1:5"]}.
     cores
         The number of processes. Outside Linux, more than one needs the usual
         `if __name__ == "__main__":` guard.
@@ -107,8 +113,9 @@ def compute_rates(
     options = RateOptions(
         boundary, scheme, gamma0, accuracy, crowder_boundary, outline_boundary, surface
     )
-    crowders, cell = (None if a is None else as_layout(a) for a in (layout, outline))
-    return RateProblem(crowders, box, h, r, cell, options).run(cores, progress)
+    crowders, softness = with_soft(layout, soft)
+    cell = None if outline is None else as_layout(outline)
+    return RateProblem(crowders, box, h, r, cell, options, softness).run(cores, progress)
 
 
 @dataclass(frozen=True)
@@ -135,6 +142,7 @@ class RateProblem:
         r: float,
         outline: Crowders | None,
         options: RateOptions,
+        soft: SoftOptions | None = None,
     ) -> None:
         require_positive(h=h, gamma0=options.gamma0)
         require_positive(r=r, or_zero=True)
@@ -163,6 +171,7 @@ class RateProblem:
             surfaces,
             options.gamma0,
             options.surface,
+            soft=soft,
         )
         self.scheme = SCHEMES[options.scheme](self.medium, self.grid, options.accuracy)
         self.about: dict[str, Any] = {
@@ -182,6 +191,9 @@ class RateProblem:
             "y_down": self.layout.y_down,
             "mesocrowd_version": __version__,
         }
+        if soft:
+            self.about["soft"] = soft.given
+            self.about["notes"] += [*soft.notes, *_soft_doubts(soft, options.scheme)]
 
     def run(self, cores: int = 1, progress: bool = False) -> Rates:
         """Solve all tiles, on fewer `cores` if the memory is short, and assemble them."""
@@ -191,9 +203,8 @@ class RateProblem:
             f"A table of {len(self.grid):,} nodes",
             "Raise h, or choose a smaller box.",
         )
-        if self.medium.masks:
-            work = f"A local problem at h = {self.grid.h:g}"
-            require_memory(self.scheme.memory, work, "Lower h, or bin the image.")
+        if self.medium.masks or self.medium.soft:
+            self.check_memory()
             cores = int(np.clip(available_memory() // (self.scheme.memory + LIBRARIES), 1, cores))
         tiles, solved = self.grid.tiles, []
         with progress_bar(progress, "rates", "nodes", len(self.grid), at_once=True) as bar:
@@ -203,6 +214,11 @@ class RateProblem:
                 solved.append(frame)
                 bar.update(int((last - first).prod()))
         return self.assemble(solved, cores, progress)
+
+    def check_memory(self) -> None:
+        """Refuse a local problem that is too large for the machine."""
+        work = f"A local problem at h = {self.grid.h:g}"
+        require_memory(self.scheme.memory, work, "Lower h, or bin the image.")
 
     def solve(self, tiles: Sequence[Tile], cores: int = 1) -> Iterator[pd.DataFrame]:
         """Each tile's result, in their order."""
@@ -230,16 +246,31 @@ class RateProblem:
         table, found = self.scheme.assemble(frame, self.grid, self.about["gamma0"])
         if table["status"].isin(["solid", "outside"]).all():
             raise InputError("No free space is left in the box. Check r, and what is the obstacle.")
+        medium = medium if medium.soft and medium.soft.closes else medium.hard
         accessible, percolates = connectivity(medium, cores, progress)
-        bare = replace(medium, tracer_radius=0.0)
-        free = accessible if medium.tracer_radius == 0 else free_share(bare, cores, progress)
+        bare = replace(medium.hard, tracer_radius=0.0)
+        is_bare = medium.tracer_radius == 0 and medium.soft is None
+        free = accessible if is_bare else free_share(bare, cores, progress)
         inside = replace(bare, solids=medium.solids[1:], reactivities=medium.reactivities[1:])
         room = free_share(inside, cores, progress) if inside.solids else 1.0
         # The conservative scheme's own volumes are the more accurate.
         accessible = found.pop("free_volume", accessible * box.size.prod()) / box.size.prod()
         found |= {"phi": np.clip(1 - free / room, 0, 1).round(7), "percolates": percolates}
         found["accessible_fraction"] = round(min(accessible / room, 1.0), 7)
-        return Rates(table, self.about | found, medium)
+        return Rates(table, self.about | found, self.medium)
+
+
+def _soft_doubts(soft: SoftOptions, scheme: str) -> Iterator[str]:
+    if scheme == "exit-time":
+        yield (
+            "warning: the exit-time scheme does not keep the equilibrium that K sets, nor the "
+            "sides of a membrane apart. Use the scheme conservative"
+        )
+    elif soft.is_nested_contrast:
+        yield (
+            "warning: among three materials of such contrast, the lattice's long-time diffusivity "
+            "may be off by 15 %. Compare it with `mesocrowd diffusivity`, or lower h"
+        )
 
 
 def _box_of_image(layouts: Sequence[Crowders | None], h: float) -> tuple[list[float], list[str]]:

@@ -8,10 +8,12 @@ import pandas as pd
 
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.lattice.assembly import assemble
+from mesocrowd.lattice.columns import WITHIN
 from mesocrowd.lattice.grid import Grid, Tile
 from mesocrowd.lattice.solved_tiles import SolvedTiles, by_axis
 from mesocrowd.local.conductance import Conductances
 from mesocrowd.local.grid.flows import BYTES_A_CELL
+from mesocrowd.local.grid.soft_cells import SOFT_WEIGHT
 from mesocrowd.local.result import accuracy_named
 from mesocrowd.local.tile import TileSolver
 
@@ -23,8 +25,6 @@ MAX_CELLS = 12_000_000  # in one solve, which then takes about 1.3 GB; a larger 
 
 class ConservativeScheme:
     """Solves tiles, and assembles them into a rate table."""
-
-    assemble = staticmethod(assemble)
 
     def __init__(self, medium: Medium, grid: Grid, accuracy: str) -> None:
         self.medium, self.grid = medium, grid
@@ -43,9 +43,17 @@ class ConservativeScheme:
             [self._solve(part).stacked() for part in self._divided(tile)], ignore_index=True
         )
 
+    def assemble(
+        self, solved: pd.DataFrame, grid: Grid, gamma0: float
+    ) -> tuple[pd.DataFrame, dict[str, float]]:
+        """The table, from all tiles' rows."""
+        return assemble(solved, grid, gamma0, self.medium.soft is not None)
+
     def _cells(self, side: int) -> float:
+        """In one solve. A soft cell counts as several, for its memory."""
         whole = np.where(self.grid.box.periodic, np.inf, self.grid.box.size / self.grid.h)
-        return float((np.minimum(side + BELOW + ABOVE, whole) * self._solver.cells_a_voxel).prod())
+        cells = (np.minimum(side + BELOW + ABOVE, whole) * self._solver.cells_a_voxel).prod()
+        return float(cells * (SOFT_WEIGHT if self.medium.soft else 1))
 
     def _divided(self, tile: Tile) -> Iterator[Tile]:
         cuts = [
@@ -107,16 +115,18 @@ class ConservativeScheme:
 
         leaving = mine[found.links[:, 0]]
         a, b = found.links[leaving].T
+        steps = indices[b] - indices[a]
         links = states.iloc[b].assign(
             node=states["node"].to_numpy()[a],
             part=states["part"].to_numpy()[a],
-            axis=(indices[b] - indices[a]).argmax(axis=1),
+            axis=np.where(steps.any(axis=1), steps.argmax(axis=1), WITHIN),
             conductance=found.conductances[leaving],
         )
 
         areas = found.wall_areas * grid.on_walls(indices)
         absorbing, rates = np.isinf(box.reactivities), np.array(box.reactivities) * grid.h
-        states["loss"] = found.losses + areas @ np.where(absorbing, 0, rates) / found.volumes
+        states["loss"] = found.losses + areas @ np.where(absorbing, 0, rates) / found.capacities
+        states["capacity"] = found.capacities
         states["absorbing"] = areas @ absorbing > 0
         states[by_axis("inner", grid.dimension)] = found.inner_points + shift
         states[by_axis("alone", grid.dimension)] = found.alone

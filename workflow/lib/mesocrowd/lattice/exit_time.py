@@ -11,6 +11,7 @@ from mesocrowd.lattice.columns import CLOSED
 from mesocrowd.lattice.grid import Grid, Tile
 from mesocrowd.lattice.rates import rate_table, walk_in
 from mesocrowd.local.grid.first_exit import BYTES_A_CELL, most_cells
+from mesocrowd.local.grid.soft_cells import SOFT_WEIGHT
 from mesocrowd.local.node import ExitSolver
 from mesocrowd.local.result import ABSORBING, Exit
 
@@ -34,7 +35,8 @@ class ExitTimeScheme:
         """About how many bytes one solve may take."""
         if self.medium.meshed:
             return 0.0
-        return BYTES_A_CELL * most_cells(self.medium, self.grid.h, self.solver.accuracy)
+        cells = most_cells(self.medium, self.grid.h, self.solver.accuracy)
+        return BYTES_A_CELL * cells * (SOFT_WEIGHT if self.medium.soft else 1)
 
     def solve(self, tile: Tile) -> pd.DataFrame:
         """One row a node, in units of h and γ₀."""

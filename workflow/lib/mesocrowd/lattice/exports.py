@@ -72,6 +72,9 @@ def _maps(table: pd.DataFrame, about: About, walk: Walk, path: Path) -> None:
         name for name in table if name.startswith("diffusivity_") or name == "accessible_share"
     ]
     channels = {name: nodes[name].to_numpy() for name in names or ["gamma"]}
+    if "partition" in table:
+        volumes = np.bincount(walk.nodes, walk.volumes).clip(1e-300)
+        channels["partition"] = np.bincount(walk.nodes, walk.capacities) / volumes
     for axis, closed in zip("xyz", walk.closed_faces().T, strict=False):
         channels[f"closed_{axis}p"] = closed
     images = {name: values.reshape(grid.shape, order="F") for name, values in channels.items()}

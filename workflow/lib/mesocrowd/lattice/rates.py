@@ -156,6 +156,7 @@ def walk_in(table: pd.DataFrame, grid: Grid) -> Walk:
         targets=targets.astype(int),
         directions=directions.astype(int),
         rates=rates,
+        partitions=table["partition"].to_numpy() if "partition" in table else 1.0,
     )
 
 

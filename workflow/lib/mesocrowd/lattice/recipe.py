@@ -8,7 +8,9 @@ from typing import Any
 from mesocrowd.errors import InputError, require_positive
 from mesocrowd.geometry.layout import AXES, Layout
 from mesocrowd.geometry.placement.layouts import draw_for
-from mesocrowd.geometry.readers import READING, read_layout, read_outline
+from mesocrowd.geometry.readers import read_outline
+from mesocrowd.geometry.soft.options import SoftOptions
+from mesocrowd.geometry.soft.reading import read_with_soft
 from mesocrowd.geometry.voxels import Crowders
 from mesocrowd.lattice.compute import RateOptions, RateProblem
 from mesocrowd.lattice.rates import Rates
@@ -21,13 +23,12 @@ def chosen(recipe: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
     return {key: recipe[key] for key in keys if recipe.get(key) is not None}
 
 
-def crowders_from(recipe: Mapping[str, Any], folder: Path) -> Crowders | None:
-    """Read from the file `layout`, or drawn as `crowders` says."""
+def crowders_from(recipe: Mapping[str, Any], folder: Path) -> tuple[Crowders | None, SoftOptions]:
+    """Read from the file `layout`, or drawn as `crowders` says; and what is soft."""
     if recipe.get("layout") and recipe.get("crowders"):
         raise InputError("There is both a layout and crowders to draw. Keep one.")
-    if recipe.get("layout"):
-        return read_layout(folder / recipe["layout"], **chosen(recipe, READING))
-    return draw_for(recipe).layout if recipe.get("crowders") else None
+    drawn = draw_for(recipe).layout if recipe.get("crowders") else None
+    return read_with_soft(recipe, folder, drawn)
 
 
 def outline_from(recipe: Mapping[str, Any], folder: Path) -> Crowders | None:
@@ -47,12 +48,14 @@ def outline_from(recipe: Mapping[str, Any], folder: Path) -> Crowders | None:
 
 
 def problem_from(
-    recipe: Mapping[str, Any], folder: Path, crowders: Crowders | None = None
+    recipe: Mapping[str, Any], folder: Path, read: tuple[Crowders | None, SoftOptions] | None = None
 ) -> RateProblem:
-    """The checked problem. `crowders` spares reading them again."""
-    crowders = crowders_from(recipe, folder) if crowders is None else crowders
+    """The checked problem. `read` is the result of `crowders_from`, if that is at hand."""
+    crowders, soft = read or crowders_from(recipe, folder)
     outline, options = outline_from(recipe, folder), RateOptions(**chosen(recipe, SOLVING))
-    problem = RateProblem(crowders, recipe.get("box"), recipe["h"], recipe["r"], outline, options)
+    problem = RateProblem(
+        crowders, recipe.get("box"), recipe["h"], recipe["r"], outline, options, soft
+    )
     problem.about["unit"] = problem.about["unit"] or recipe.get("unit") or ""
     return problem
 

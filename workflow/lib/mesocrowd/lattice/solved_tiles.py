@@ -15,8 +15,8 @@ def by_axis(name: str, dimension: int) -> list[str]:
 class SolvedTiles:
     """Three tables. Positions are relative to the row's node.
 
-    A link leaves the state (`node`, `part`) up an axis. The state that it enters may belong to
-    another tile, and so is described, by its `volume` and centroid.
+    A link leaves the state (`node`, `part`) up an axis, or stays within its voxel. The state that
+    it enters may belong to another tile, and so is described, by its `volume` and centroid.
     """
 
     dimension: int
@@ -54,6 +54,6 @@ def _columns(dimension: int) -> dict[str, dict[str, Any]]:
     state = {"node": 0, "part": 0, "volume": 0.0, **centroid}
     return {
         "voxel": {"node": 0, "retries": 0, "volume_factor": 0.0, **flags},
-        "state": {**state, "loss": 0.0, "absorbing": False, **vectors},
+        "state": {**state, "capacity": 0.0, "loss": 0.0, "absorbing": False, **vectors},
         "link": {**state, "axis": 0, "conductance": 0.0},
     }

@@ -46,6 +46,10 @@ def summary(rates: _Rates) -> str:
             nodes["accessible_share"]
             * Grid(Box.of(about["box"], about["boundary"]), about["h"]).volumes
         )
+        if "partition" in table:  # molecules, not places, are averaged over
+            by_node = (table["volume"] * table["partition"]).groupby((table["part"] == 0).cumsum())
+            lines.append(f"mean partition coefficient: {by_node.sum().sum() / shares.sum():.4g}")
+            shares = by_node.sum().to_numpy()
         means = shares @ nodes.filter(like="diffusivity_") / shares.sum() / about["gamma0"]
         by_axis = ", ".join(f"{name[-1]} {mean:.4f}" for name, mean in means.items())
         lines.append(

@@ -50,7 +50,7 @@ def long_time_diffusivity(walk: Walk) -> np.ndarray:
     """The diffusion tensor of a molecule in the bulk of a periodic lattice, about its drift."""
     rows, shares, factors = _bulk(walk)
     rates = walk.rates * np.isin(walk.targets, rows)
-    steps = walk.grid.h * np.kron(np.eye(walk.grid.dimension), [[1], [-1]])[walk.directions]
+    steps = walk.steps
     drift = np.column_stack([np.bincount(walk.sources, rates * s, len(walk)) for s in steps.T])
     # With this corrector added, position less mean drift is a martingale.
     corrector = np.zeros_like(drift)

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from mesocrowd.errors import InputError, suggestion
+from mesocrowd.lattice.columns import WITHIN
 from mesocrowd.lattice.grid import Grid
 
 OPERATORS = ("mesoscopic", "symmetrised", "fickian")
@@ -27,6 +28,7 @@ class Walk:
     targets: np.ndarray
     directions: np.ndarray
     rates: np.ndarray
+    partitions: np.ndarray | float = 1.0  # K by row
 
     @staticmethod
     def from_exits(grid: Grid, lambda_ii: np.ndarray, theta: np.ndarray | None = None) -> "Walk":
@@ -50,6 +52,17 @@ class Walk:
         return self.grid.position(self.grid.indices[self.nodes])
 
     @property
+    def steps(self) -> np.ndarray:
+        """By link: the vector of the jump."""
+        ways = self.grid.h * np.kron(np.eye(self.grid.dimension), [[1], [-1]])
+        return ways[self.directions] * (self.directions != WITHIN)[:, None]
+
+    @property
+    def capacities(self) -> np.ndarray:
+        """By row: K times the volume. The conservative scheme's equilibrium is in proportion."""
+        return self.volumes * self.partitions
+
+    @property
     def gamma(self) -> np.ndarray:
         """The diffusion map."""
         return self.lambda_ii * self.grid.h**2 / (2 * self.grid.dimension)
@@ -63,6 +76,8 @@ class Walk:
         if operator not in OPERATORS:
             raise InputError(f"No operator '{operator}'. {suggestion(operator, OPERATORS)}")
         sources, targets, directions = self.sources, self.targets, self.directions
+        if operator != "mesoscopic" and np.ndim(self.partitions):
+            raise InputError(f"The operator '{operator}' is for hard obstacles. Use 'mesoscopic'.")
         if operator == "symmetrised":
             mirrored = self.grid.neighbours[self.nodes[sources], directions ^ 1] < 0
             way = 6 * sources + directions
@@ -92,7 +107,7 @@ class Walk:
 
     def closed_faces(self) -> np.ndarray:
         """By node and axis: whether no jump joins it to the next node, though both are open."""
-        grid, jumping = self.grid, self.rates > 0
+        grid, jumping = self.grid, (self.rates > 0) & (self.directions != WITHIN)
         lower = np.where(self.directions % 2, self.targets, self.sources)
         joined = np.zeros((len(grid), grid.dimension), bool)
         joined[self.nodes[lower[jumping]], self.directions[jumping] // 2] = True

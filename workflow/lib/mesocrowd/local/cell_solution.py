@@ -13,7 +13,8 @@ class Fields:
     ----------
     concentration
         Indexed by the gradient's axis, then x, y and perhaps z. It is NaN in solids, and in free
-        space that does not lead across the box along that axis.
+        space that does not lead across the box along that axis. Among soft obstacles it is the
+        concentration over K, which is continuous.
     flux
         Indexed by the gradient's axis, the flux's component, then x, y and perhaps z. It is per
         area of solid and free space together.
@@ -38,3 +39,4 @@ class CellSolution:
     connected: float
     error: float  # relative, of the conductivity's trace
     fields: Fields | None = None
+    partition: float = 1.0  # the mean K of the accessible space

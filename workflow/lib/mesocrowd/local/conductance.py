@@ -13,6 +13,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
@@ -23,6 +24,11 @@ from mesocrowd.local.flows import EPSILON, Flows
 from mesocrowd.local.result import ABSORBING
 
 LIMITS = (1e-9, 20.0)  # on a conductance, where an open face has 1
+WEAKEST = 1e-12  # lowers the first limit among soft obstacles, whose barriers may be that high
+# Across a membrane, the drive between compartments counts this much more than the gradients. A slow
+# membrane then gets P times its area to 0.1 %, and a fast one, which that drive hardly loads, is
+# still fitted to the gradients.
+EXCHANGE = 30.0
 LEAN = 2.0  # at ± this power of (1 + cos)/2, a conductance is about a least-squares fit
 CRAMPED = {2: 0.35, 3: 0.1}  # free shares; overlapping balls close a medium at 0.32 and 0.03
 SLIVER = 0.003  # of a voxel
@@ -30,11 +36,12 @@ SLIVER = 0.003  # of a voxel
 
 @dataclass(frozen=True)
 class Conductances:
-    """A block's states, and the links between them up an axis. Lengths are in h, and γ₀ = 1."""
+    """A block's states, and the links up an axis or across a membrane. Lengths are in h; γ₀ = 1."""
 
     # By state:
     voxels: np.ndarray
     volumes: np.ndarray
+    capacities: np.ndarray  # the volumes, weighted by K
     centroids: np.ndarray
     inner_points: np.ndarray  # of the largest part
     wall_areas: np.ndarray
@@ -48,6 +55,8 @@ class Conductances:
 def _states(found: Flows, lines: Sequence[np.ndarray]) -> np.ndarray:
     """The state of each part."""
     count, dimension, links = len(found.volumes), len(lines), found.links
+    if found.soft:  # a membrane's two sides are never joined
+        links = links[np.equal(*found.soft.compartments[links.T])]
     room = np.ones(count)
     for x, k in zip(lines, found.voxels.T, strict=True):
         room *= x[(k + 2).clip(max=len(x) - 1)] - x[(k - 1).clip(0)]
@@ -86,33 +95,49 @@ def fit_conductances(found: Flows, lines: Sequence[np.ndarray]) -> Conductances:
         means[mirrored, axis] = lines[axis][-1 + wall % 2]
         fluxes[mirrored[links].all(axis=1), axis] = 0
     absorbed = _sums(state, found.absorbed).clip(0)
-    losses = absorbed / np.maximum(contents[:, -1], absorbed / ABSORBING + 1e-300)
+    capacities, stirring, limits = volumes, volumes, np.array(LIMITS)[:, None]
+    weights = np.ones(fluxes.shape)
+    if soft := found.soft:
+        sides = soft.compartments[np.unique(state, return_index=True)[1]]
+        weights[np.not_equal(*sides[links.T]), len(lines) : len(lines) + 1] = EXCHANGE
+        capacities, stirring = _sums(state, soft.capacities), _sums(state, soft.stirring)
+        best = (_sums(state, soft.conductivities) / volumes)[links].max(axis=1)
+        limits = limits * [best * WEAKEST, best]
+    amounts = contents[:, -1] * (capacities / volumes)
+    losses = absorbed / np.maximum(amounts, absorbed / ABSORBING + 1e-300)
     centroids = _sums(state, found.moments) / volumes[:, None]
     ends = (voxels == 0) | (voxels == [len(x) - 2 for x in lines])
-    conductances = _fitted(links, fluxes, means, centroids, EPSILON * volumes, ends)
+    network = _Network(links, centroids, EPSILON * stirring, ends, limits)
+    conductances = _fitted(network, fluxes, means, weights)
     largest_first = np.argsort(-found.volumes, kind="stable")
     inner = found.inner_points[largest_first[np.unique(state[largest_first], return_index=True)[1]]]
-    by_state = voxels, volumes, centroids, inner, wall_areas, losses, _sums(state, found.alone)
-    return Conductances(*by_state, links, conductances)
+    by_state = voxels, volumes, capacities, centroids, inner, wall_areas, losses
+    return Conductances(*by_state, _sums(state, found.alone), links, conductances)
+
+
+class _Network(NamedTuple):
+    """In drive a, the states `ends[:, a]` keep their true means. `limits` bound conductances."""
+
+    links: np.ndarray
+    centroids: np.ndarray
+    masses: np.ndarray
+    ends: np.ndarray
+    limits: np.ndarray
 
 
 def _fitted(
-    links: np.ndarray,
-    fluxes: np.ndarray,
-    means: np.ndarray,
-    centroids: np.ndarray,
-    masses: np.ndarray,
-    ends: np.ndarray,
+    network: _Network, fluxes: np.ndarray, means: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
-    """Conductances. In the network's drive a, the states `ends[:, a]` keep their true means."""
+    """From the links' fluxes and the states' means. `weights` are by link and drive."""
+    links, centroids, masses, ends, limits = network
     (a, b), d = links.T, centroids.shape[1]
-    drops = means[a] - means[b]
+    drops, fluxes = (means[a] - means[b]) * weights, fluxes * weights
     flux, drop = (np.linalg.norm(x, axis=1).clip(1e-150) for x in (fluxes, drops))
     agreement = ((1 + (fluxes * drops).sum(axis=1) / (flux * drop)) / 2).clip(0.3, 1)
     true = (fluxes * drops)[:, :d].sum() + masses @ ((means[:, :d] - centroids) ** 2).sum(axis=1)
 
     def leaning(power: float) -> np.ndarray:
-        return (flux / drop * agreement**power).clip(*LIMITS)
+        return (flux / drop * agreement**power).clip(*limits)
 
     # Each drive is one block of a single sparse system, whose pattern no leaning changes.
     fixed, x = ends.T.ravel(), centroids.T.ravel()

@@ -1,9 +1,10 @@
 """The long-time diffusivity of the resolved medium itself: the truth for any lattice model."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import AXES
 from mesocrowd.geometry.mask_solid import MaskSolid
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.geometry.readers import LayoutLike, as_layout
+from mesocrowd.geometry.readers import LayoutLike
 from mesocrowd.geometry.sanity import check_layout
+from mesocrowd.geometry.soft.options import SoftOptions
+from mesocrowd.geometry.soft.reading import with_soft
 from mesocrowd.geometry.voxels import Crowders, VoxelMask
 from mesocrowd.local.cell_solution import CellSolution, Fields
 from mesocrowd.local.connectivity import cell_counts, resolution_for_shapes
@@ -21,6 +24,7 @@ from mesocrowd.local.fem import cell_problem as on_mesh
 from mesocrowd.local.fem.attempts import with_retries
 from mesocrowd.local.grid import cell_problem as on_grid
 from mesocrowd.local.grid.blocks import BoxGrid
+from mesocrowd.local.grid.soft_cells import SOFT_WEIGHT
 from mesocrowd.local.result import Accuracy, accuracy_named
 from mesocrowd.machine import require_memory
 from mesocrowd.progress import progress_bar
@@ -33,12 +37,13 @@ BYTES_AN_EDGE = 2e5  # measured peaks, as are the next two
 BYTES_A_PIXEL = {2: 48, 3: 36}
 BYTES_A_CELL = 70
 DOUBTFUL = 0.02  # a larger error is worth a warning
+MOST_PARTS = 4  # into which a pixel is divided along an axis, to resolve shells
 COARSER = 1.5  # the ratio of the two grids that exact shapes are extrapolated from
 
 
 @dataclass(frozen=True)
 class Diffusivity:
-    """Long-time diffusion of tracers spread evenly over the accessible space, pockets included.
+    """Long-time diffusion of tracers in equilibrium over the accessible space, pockets included.
 
     Attributes
     ----------
@@ -58,6 +63,8 @@ class Diffusivity:
         What was assumed about the box, and any warnings.
     fields
         Concentration and flux, if they were asked for.
+    partition
+        The mean partition coefficient K of the accessible space: 1 without soft obstacles.
     """
 
     tensor: np.ndarray
@@ -68,6 +75,7 @@ class Diffusivity:
     tortuosity_by_axis: tuple[float, ...] = ()
     notes: tuple[str, ...] = ()
     fields: Fields | None = field(default=None, repr=False)
+    partition: float = 1.0
 
 
 def effective_diffusivity(
@@ -79,6 +87,7 @@ def effective_diffusivity(
     accuracy: str = "default",
     faces: str | None = None,
     surface: str = "smooth",
+    soft: Mapping[str, Any] | SoftOptions | None = None,
     fields: bool = False,
     cores: int = 1,
     progress: bool = False,
@@ -103,6 +112,9 @@ def effective_diffusivity(
     surface
         For an image: "smooth" finds the surface between the voxels, and "voxels" takes them as
         they are, on the plain five- or seven-point stencil.
+    soft
+        Soft obstacles, by the keys of a config: "materials", "membranes", "shells", "potential",
+        "diffusivity_map" and "partition_map". For example {"shells": ["0.1:1:5"]}.
     fields
         Whether to keep the concentration and the flux.
     cores
@@ -127,19 +139,19 @@ def effective_diffusivity(
     """
     require_positive(gamma0=gamma0, cores=cores)
     require_positive(r=r, or_zero=True)
-    crowders, tolerance = as_layout(layout), accuracy_named(accuracy)
+    (crowders, softness), tolerance = with_soft(layout, soft), accuracy_named(accuracy)
     cell = _cell(crowders, box, faces)
     whole_image = (
         f"box: the whole image, {'periodic' if all(cell.periodic) else 'mirrored at its faces'}"
     )
     notes = [whole_image] if box is None else []
-    _tell(notes, check_layout(crowders, cell, r))
-    if len(crowders) or fields:
-        medium = Medium.in_box(
-            crowders, cell, r, 0.3 * cell.size.min(), surface=surface, cropped=True
-        )
+    _tell(notes, check_layout(crowders, cell, r) + softness.notes)
+    if len(crowders) or fields or softness.maps:
+        options: dict[str, Any] = {"gamma0": gamma0, "surface": surface, "soft": softness}
+        medium = Medium.in_box(crowders, cell, r, 0.3 * cell.size.min(), cropped=True, **options)
         solved = _solve(medium, tolerance, fields, cores, progress)
-        for mask in medium.masks:
+        labels = medium.soft.labels.solids[1:] if medium.soft and medium.soft.labels else []
+        for mask in [*medium.masks, *labels]:
             _tell(notes, _mismatched_faces(mask, cell))
     else:
         solved = CellSolution(np.eye(cell.dimension), 1.0, 1.0, 0.0)
@@ -153,8 +165,10 @@ def effective_diffusivity(
         _tell(notes, [f"warning: the error may be {solved.error:.0%}; {remedy} would lower it"])
 
     # Adding 0 turns −0 into 0.
-    tensor = (solved.conductivity + solved.conductivity.T) / (2 * solved.accessible) + 0.0
-    np.fill_diagonal(tensor, tensor.diagonal().clip(0, 1))  # only rounding can lie outside
+    capacity = solved.accessible * solved.partition
+    tensor = (solved.conductivity + solved.conductivity.T) / (2 * capacity) + 0.0
+    # Only rounding can lie outside these limits.
+    np.fill_diagonal(tensor, tensor.diagonal().clip(0, np.inf if softness else 1))
     with np.errstate(divide="ignore"):
         by_axis, mean = 1 / tensor.diagonal(), cell.dimension / np.trace(tensor)
     if solved.fields:
@@ -168,6 +182,7 @@ def effective_diffusivity(
         tuple(by_axis.tolist()),
         tuple(notes),
         solved.fields,
+        solved.partition,
     )
 
 
@@ -184,6 +199,8 @@ def _cell(crowders: Crowders, box: Sequence[float] | None, faces: str | None) ->
 
 def _tell(notes: list[str], new: Sequence[str] | Iterator[str]) -> None:
     for note in new:
+        if note in notes:
+            continue
         notes.append(note)
         if note.startswith("warning: "):
             warnings.warn(note.removeprefix("warning: "), stacklevel=3)
@@ -194,7 +211,8 @@ def _solve(
 ) -> CellSolution:
     def on(grid: BoxGrid, as_bytes: bool, with_fields: bool) -> CellSolution:
         dimension, shape = medium.dimension, " × ".join(map(str, grid.shape))
-        each = BYTES_A_PIXEL[dimension] if as_bytes else BYTES_A_CELL
+        each: float = BYTES_A_PIXEL[dimension] if as_bytes else BYTES_A_CELL
+        each = SOFT_WEIGHT * BYTES_A_CELL if medium.soft else each
         each += with_fields * 4 * (dimension * (dimension + 1) + 4)
         remedy = "Choose a smaller --box, or use `mesocrowd rates`, which works tile by tile."
         require_memory(each * np.prod(grid.shape, dtype=float), f"A grid of {shape} cells", remedy)
@@ -204,9 +222,24 @@ def _solve(
         pixels = np.array(medium.masks[0].shape)
         # The two plates of an axis need a cell each.
         parts = np.maximum(accuracy.parts, 1 + (pixels == 1))
-        return on(BoxGrid.uniform(medium, (pixels * parts).tolist()), True, fields)
+        if medium.soft:
+            wanted = medium.parts_of_a_pixel(medium.soft.grain / 3)
+            parts = np.maximum(parts, wanted.clip(max=MOST_PARTS).astype(int))
+            if (wanted > parts).any():
+                warnings.warn(
+                    "a shell is under half a pixel wide, and may leak. Use a finer image",
+                    stacklevel=3,
+                )
+        return on(BoxGrid.uniform(medium, (pixels * parts).tolist()), not medium.soft, fields)
 
-    resolution, as_bytes = resolution_for_shapes(medium, 0.6 / accuracy.time**0.5), medium.meshed
+    # Cells are cheap in 2D, where a grid must match what the meshes do for hard shapes.
+    per_grain = (1.2 if medium.soft and medium.dimension == 2 else 0.6) / accuracy.time**0.5
+    resolution, as_bytes = resolution_for_shapes(medium, per_grain), medium.meshed
+    if medium.soft and medium.soft.grain * resolution < 3:
+        warnings.warn(
+            "the grid has under two cells across a shell, which may leak. Use a smaller box",
+            stacklevel=3,
+        )
     fine = BoxGrid.uniform(medium, cell_counts(medium, resolution))
     edges = len(medium.solids[0].capsules)
     if medium.meshed and edges <= MAX_MESHED:
@@ -215,10 +248,10 @@ def _solve(
             solved, _ = with_retries(partial(on_mesh.solve_cell, medium, accuracy, bar.update))
         return replace(solved, fields=on(fine, as_bytes, True).fields) if fields else solved
     coarse = BoxGrid.uniform(medium, cell_counts(medium, resolution / COARSER))
-    return _extrapolated(on(fine, as_bytes, fields), on(coarse, as_bytes, False))
+    return _extrapolated(on(fine, as_bytes, fields), on(coarse, as_bytes, False), medium)
 
 
-def _extrapolated(fine: CellSolution, coarse: CellSolution) -> CellSolution:
+def _extrapolated(fine: CellSolution, coarse: CellSolution, medium: Medium) -> CellSolution:
     """By Richardson's rule for an error of second order, unless the grids differ in topology."""
     a, b = fine.conductivity.diagonal(), coarse.conductivity.diagonal()
     weight = ((a == 0) == (b == 0)).all() / (COARSER**2 - 1)
@@ -226,15 +259,15 @@ def _extrapolated(fine: CellSolution, coarse: CellSolution) -> CellSolution:
     # Pockets come and go with the grid, so their share is not extrapolated.
     connected = accessible * fine.connected / max(fine.accessible, 1e-300)
     conductivity = fine.conductivity + weight * (fine.conductivity - coarse.conductivity)
-    possible = (conductivity.diagonal() >= a / 2) & (
-        conductivity.diagonal() <= accessible * (1 + 1e-6)
-    )
+    partition = fine.partition + weight * (fine.partition - coarse.partition)
+    most = 2 * a if medium.soft else accessible * (1 + 1e-6)
+    possible = (conductivity.diagonal() >= a / 2) & (conductivity.diagonal() <= most)
     error = float(abs(a - b).sum() / max(a.sum(), b.sum(), 1e-300))
-    if accessible <= 0 or not possible.all():
+    error += abs(fine.partition - coarse.partition) / fine.partition
+    if min(accessible, partition) <= 0 or not possible.all():
         return replace(fine, error=error)
-    return CellSolution(
-        conductivity, float(accessible), float(min(connected, accessible)), error, fine.fields
-    )
+    shares = float(accessible), float(min(connected, accessible))
+    return CellSolution(conductivity, *shares, error, fine.fields, float(partition))
 
 
 def _mismatched_faces(mask: MaskSolid, cell: Box) -> Iterator[str]:

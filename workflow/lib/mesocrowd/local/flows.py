@@ -4,6 +4,9 @@ Drive a solves (ε − Δ)u = ε·x_a, with u = x_a on the block's two ends alon
 elsewhere. The weak source ε also stirs dead ends and closed compartments. Where solids absorb,
 one more drive solves (ε − Δ)u = 1 with their Robin condition. Lengths are in units of h.
 
+Among soft obstacles, Δ is ∇·KD∇ and ε is weighted by KD, up to its median. Membranes get a drive of
+their own, which draws each compartment to another value: no gradient crosses a small vesicle.
+
 Each voxel is also solved alone, between two plates on its faces, for the map of local diffusivity.
 """
 
@@ -12,6 +15,16 @@ from dataclasses import dataclass
 import numpy as np
 
 EPSILON = 0.01  # more straightens the flow and raises D; less starves the side branches
+
+
+@dataclass(frozen=True)
+class SoftParts:
+    """What soft obstacles add, by part."""
+
+    capacities: np.ndarray  # ∫K
+    conductivities: np.ndarray  # ∫KD
+    stirring: np.ndarray  # the integral of ε's weight
+    compartments: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -24,7 +37,8 @@ class Flows:
     wall_areas: np.ndarray
     contents: np.ndarray  # ∫u
     absorbed: np.ndarray  # in the last drive
-    links: np.ndarray  # from a part to one in the next voxel up an axis
+    links: np.ndarray  # from a part to one in the next voxel up an axis, or across a membrane
     fluxes: np.ndarray  # along each link
     inner_points: np.ndarray  # a point of each part, far from the solids
     alone: np.ndarray  # by axis: ∫|∇u|² with u = x on the voxel's two faces, and the others closed
+    soft: SoftParts | None = None

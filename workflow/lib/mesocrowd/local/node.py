@@ -4,9 +4,10 @@ import hashlib
 import os
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,11 @@ from mesocrowd.geometry.box import DIRECTIONS, Box
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.mask_solid import MaskSolid
 from mesocrowd.geometry.medium import Medium
-from mesocrowd.geometry.readers import LayoutLike, as_layout
+from mesocrowd.geometry.readers import LayoutLike
+from mesocrowd.geometry.soft.field import SoftField
+from mesocrowd.geometry.soft.options import SoftOptions
+from mesocrowd.geometry.soft.phases import AtPoints
+from mesocrowd.geometry.soft.reading import with_soft
 from mesocrowd.geometry.voxels import VoxelMask
 from mesocrowd.local.fem import first_exit as on_mesh
 from mesocrowd.local.grid import first_exit as on_grid
@@ -62,6 +67,7 @@ def solve_node(
     gamma0: float = 1.0,
     accuracy: str = "default",
     surface: str = "smooth",
+    soft: Mapping[str, Any] | SoftOptions | None = None,
 ) -> NodeRates:
     """The jump rate and splitting probabilities of one node, from its first exit.
 
@@ -82,6 +88,9 @@ def solve_node(
     surface
         For an image: "smooth" finds the surface between the voxels, and "voxels" takes them as
         they are.
+    soft
+        Soft obstacles, by the keys of a config: "materials", "membranes", "shells", "potential",
+        "diffusivity_map" and "partition_map". For example {"shells": ["0.1:1:5"]}.
 
     Returns
     -------
@@ -99,19 +108,23 @@ def solve_node(
     """
     require_positive(h=h, gamma0=gamma0)
     require_positive(r=r, or_zero=True)
-    layout = as_layout(layout)
+    layout, softness = with_soft(layout, soft)
+    for doubt in () if softness is soft else softness.doubts:
+        warnings.warn(doubt.removeprefix("warning: "), stacklevel=2)
     node = np.zeros(layout.dimension) if at is None else np.array(at, dtype=float)
     if not len(layout) and len(node) in (2, 3):
         layout = Layout.empty(len(node))
     if node.shape != (layout.dimension,) or not np.isfinite(node).all():
         raise InputError(f"The layout is {layout.dimension}D: give the node that many numbers.")
-    if isinstance(layout, VoxelMask):
-        medium = Medium((_around(layout, node, h, r, surface),), (0.0,), r)
-    elif surface == "smooth":
-        medium = Medium((layout,), (0.0,), r)
-    else:
+    if surface != "smooth" and not isinstance(layout, VoxelMask):
         raise InputError(f"The surface '{surface}' is for images. Leave the option out.")
-    solver = ExitSolver(medium, h, accuracy)
+
+    def placed(mask: VoxelMask, _: str = "") -> MaskSolid:
+        return _around(mask, node, h, r + softness.width, surface)
+
+    solid = placed(layout) if isinstance(layout, VoxelMask) else layout
+    field = SoftField.of(softness, layout, solid, r, gamma0, placed)
+    solver = ExitSolver(Medium((solid,), (0.0,), r, soft=field), h, accuracy)
     if not solver.free(node[None])[0]:
         raise InputError(
             f"The node at ({', '.join(f'{x:g}' for x in node)}) is covered by a crowder inflated "
@@ -145,7 +158,10 @@ class ExitSolver:
 
     def free(self, points: np.ndarray) -> np.ndarray:
         """Whether the tracer fits at each of a cluster of points."""
-        return self.medium.clearance(points, 2 * CONTACT * self.h) > CONTACT * self.h
+        free, soft = self.medium.clearance(points, 2 * CONTACT * self.h), self.medium.soft
+        if soft and soft.closes:
+            free = np.where(soft.partition(AtPoints(points, self.h / 10)) > 0, free, 0)
+        return free > CONTACT * self.h
 
     def solve(
         self, node: np.ndarray, walls: np.ndarray | None = None, start: np.ndarray | None = None
@@ -158,6 +174,7 @@ class ExitSolver:
         walls = np.full(2 * d, np.nan) if walls is None else walls
         start = np.zeros(d) if start is None else start
         described = all(isinstance(solid, Layout) for solid in self.medium.solids)
+        described &= self.medium.soft is None
         capsules = self.medium.capsules(node, self.h, self.h) if described else node[None]
         empty = not len(capsules) if described else self.medium.is_empty(node, self.h)
         if empty and not (np.nan_to_num(walls).any() or start.any()):

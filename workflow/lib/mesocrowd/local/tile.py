@@ -19,6 +19,7 @@ from mesocrowd.local.result import ABSORBING, Accuracy
 
 PER_GRAIN = 3.0  # cut cells to the radius of an exact shape
 AMONG_SHAPES = (8, 32)  # the fewest and most cut cells along a voxel
+MOST_AMONG_SHELLS_IN_2D = 256
 ON_PIXELS = {2: 8, 3: 4}  # the fewest along a voxel of a mask, which else has one a pixel
 
 
@@ -37,11 +38,13 @@ class TileSolver:
         if medium.meshed:
             return
         centre = np.add(medium.box.low, medium.box.high) / 2
-        grain = medium.grain(centre, float(np.linalg.norm(medium.box.size)) / 2 + h)
-        self._among_shapes = bool(np.isfinite(grain))
+        reach = float(np.linalg.norm(medium.box.size)) / 2 + h
+        grain = medium.grain(centre, reach)
+        self._among_shapes = bool(np.isfinite(medium.hard.grain(centre, reach)))
+        most = MOST_AMONG_SHELLS_IN_2D if medium.soft and medium.dimension == 2 else AMONG_SHAPES[1]
         fewest = ON_PIXELS[medium.dimension] if medium.masks else AMONG_SHAPES[0]
         wanted = max(fewest, PER_GRAIN * h / grain) * (0.01 / accuracy.time) ** 0.25
-        self.cells_a_voxel += 2 * np.ceil(min(wanted, AMONG_SHAPES[1]) / 2)
+        self.cells_a_voxel += 2 * np.ceil(min(wanted, most) / 2)
         if medium.masks:
             self._parts = np.maximum(
                 medium.parts_of_a_pixel(h / self.cells_a_voxel[0]), accuracy.parts

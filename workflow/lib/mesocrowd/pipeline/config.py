@@ -10,8 +10,12 @@ from mesocrowd.errors import InputError, suggestion
 from mesocrowd.files import existing
 from mesocrowd.geometry.box import Box, reactivity
 from mesocrowd.geometry.placement.population import FORMS, Population
+from mesocrowd.geometry.soft.options import COATS, MAPS, SOFT, SoftOptions
 from mesocrowd.home import ROOT
 from mesocrowd.lattice.grid import Grid
+
+FILES = ("layout", "outline", *MAPS)  # the keys of a recipe that may name a file
+COATED = "+"  # in a cell's shape, it comes before the name of the sweep whose coat it has
 
 
 def load(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -30,6 +34,9 @@ def load(given: Mapping[str, Any]) -> dict[str, Any]:
     for section in ("shapes", "sweeps", "rates", "models"):
         if len({name.lower() for name in config[section]}) < len(config[section]):
             raise InputError(f"config: {section}: two names differ in case alone. Rename one.")
+    for name in config["sweeps"]:
+        with naming(f"sweeps.{name}"):
+            SoftOptions.of(coat_named(COATED + name, config))
     for name, recipe in config["rates"].items():
         with naming(f"rates.{name}"):
             _check_rates(recipe, config)
@@ -50,9 +57,16 @@ def naming(key: str) -> Iterator[None]:
 
 def shape_named(name: str, config: Mapping[str, Any]) -> Any:
     """A built-in form's name, or the definition under `shapes`."""
+    name = name.partition(COATED)[0]
     if name not in (known := [*FORMS, *config["shapes"]]):
         raise InputError(f"there is no shape '{name}'. {suggestion(name, known)}")
     return config["shapes"].get(name, name)
+
+
+def coat_named(shape: str, config: Mapping[str, Any]) -> dict[str, Any]:
+    """The `shells` or `potential` of a cell's shape, such as 'disc+sticky'."""
+    sweep = config["sweeps"].get(shape.partition(COATED)[2], {})
+    return {key: sweep[key] for key in COATS if sweep.get(key)}
 
 
 def _merged(defaults: Any, given: Any) -> Any:
@@ -65,7 +79,8 @@ def _check_rates(recipe: dict[str, Any], config: Mapping[str, Any]) -> None:
     Grid(Box.of(recipe["box"], recipe.get("boundary", "reflecting")), recipe["h"])
     for key in ("crowder_boundary", "outline_boundary"):
         reactivity(recipe.get(key, 0), key)
-    for key in ("layout", "outline"):
+    SoftOptions.of({key: recipe[key] for key in SOFT if key in recipe})
+    for key in FILES:
         if isinstance(recipe.get(key), str):
             existing(recipe[key], folders=True)
     if crowders := recipe.get("crowders"):

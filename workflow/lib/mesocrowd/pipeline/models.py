@@ -13,6 +13,7 @@ from typing import Any
 
 from mesocrowd import schemas
 from mesocrowd.errors import InputError, suggestion
+from mesocrowd.pipeline.config import FILES
 from mesocrowd.pipeline.plan import DRAWING, Plan
 
 TRAJECTORIES_PER_JOB = 100
@@ -135,7 +136,7 @@ class ModelPlan:
     def _medium(self, recipe: Mapping[str, Any], files: Mapping[str, str]) -> str:
         """Plan a rate table. It is named after its recipe, so other changes leave it alone."""
         medium = {"accuracy": "default", **recipe}
-        for key in ("layout", "outline"):
+        for key in FILES:
             if isinstance(medium.get(key), str):
                 medium[key] = files[medium[key]]
         if "crowders" in medium:

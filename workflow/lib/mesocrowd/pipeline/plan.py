@@ -13,7 +13,7 @@ from mesocrowd.errors import InputError
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.placement.population import Population
 from mesocrowd.lattice.grid import TILE, Grid
-from mesocrowd.pipeline.config import naming, shape_named
+from mesocrowd.pipeline.config import COATED, FILES, coat_named, naming, shape_named
 
 # Paths that differed only in R against r would collide where file names ignore case.
 CELL = "{shape}/{placement}/size={R}/phi={phi}/tracer={r}/h={h}"
@@ -102,6 +102,7 @@ class Plan:
             for shape, size, phi in itertools.product(*crowders):
                 with naming(key):
                     Population.of(shape_named(shape, self.config), size, placement).check(phi)
+                shape += (COATED + name) * bool(coat_named(COATED + name, self.config))
                 cells += [Cell(shape, placement, size, phi, *a) for a in itertools.product(*grids)]
         self.sweeps[name] = Sweep(list(dict.fromkeys(cells)), common["seeds"])
 
@@ -155,17 +156,15 @@ class Plan:
     def recipe(self, medium: str) -> dict[str, Any]:
         """What decides a medium's rates, apart from the content of its files."""
         recipe = {"accuracy": self.config["accuracy"]} | self.media[medium]
-        named = {
-            k: Path(v).name for k in ("layout", "outline") if isinstance(v := recipe.get(k), str)
-        }
+        named = {k: Path(v).name for k in FILES if isinstance(v := recipe.get(k), str)}
         return recipe | named
 
     def sources(self, medium: str) -> dict[str, str]:
-        """A medium's files: its 'layout' and its 'outline', where it has them."""
+        """A medium's files: its 'layout', 'outline' and maps, where it has them."""
         recipe = self.media[medium]
         if "drawn" in recipe:
             recipe = recipe | {"layout": f"{self.results}/layouts/media/{recipe['drawn']}.parquet"}
-        return {k: recipe[k] for k in ("layout", "outline") if isinstance(recipe.get(k), str)}
+        return {k: recipe[k] for k in FILES if isinstance(recipe.get(k), str)}
 
     def tile_blocks(self, medium: str) -> list[str]:
         """Ranges of tile numbers such as '0-7', of equal size and near `nodes_per_job` nodes."""

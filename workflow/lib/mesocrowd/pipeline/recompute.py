@@ -15,8 +15,9 @@ from mesocrowd.tables import read_about, read_table
 
 def _sample(record: dict[str, Any], stored: Path, inputs: list[Path], seed: int) -> float:
     cell, row = cell_of(record["wildcards"]), read_table(stored).set_index("seed").loc[seed]
-    layout = draw_sample(cell, read_about(inputs[0])["definition"], seed).layout
-    rates = solve_node(layout, cell["h"], cell["r"], accuracy=record["params"]["accuracy"])
+    accuracy, coat = record["params"]["accuracy"], record["params"].get("coat")
+    layout = draw_sample(cell, read_about(inputs[0])["definition"], seed, coat).layout
+    rates = solve_node(layout, cell["h"], cell["r"], accuracy=accuracy, soft=coat)
     thetas = [abs(value - row[f"theta_{way}"]) for way, value in rates.theta.items()]
     scale = max(rates.lambda_ii, row["lambda_ii"], 1e-300)
     return float(max(abs(rates.lambda_ii - row["lambda_ii"]) / scale, *thetas))

@@ -6,15 +6,16 @@ from typing import Any
 
 from mesocrowd.lattice.compute import RateProblem
 from mesocrowd.lattice.recipe import problem_from
+from mesocrowd.pipeline.config import FILES
 
 
 def source_keys(recipe: Mapping[str, Any]) -> list[str]:
-    """Which of 'layout' and 'outline' are files, in the order of a job's inputs."""
-    keys = ["layout"] * ("layout" in recipe or "drawn" in recipe)
-    return keys + ["outline"] * isinstance(recipe.get("outline"), str)
+    """The keys that are files, in the order of a job's inputs."""
+    drawn = ["layout"] * ("drawn" in recipe)
+    return drawn + [key for key in FILES if isinstance(recipe.get(key), str)]
 
 
 def problem_of(recipe: Mapping[str, Any], inputs: Mapping[str, Any]) -> RateProblem:
-    """The problem of a recipe whose layout and outline are among a job's named inputs."""
+    """The problem of a recipe whose files are among a job's named inputs."""
     paths = {key: str(inputs[key]) for key in source_keys(recipe)}
     return problem_from({**recipe, **paths}, Path())

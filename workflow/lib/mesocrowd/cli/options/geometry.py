@@ -22,7 +22,35 @@ def _solving(command: argparse.ArgumentParser, lattice: bool = True) -> None:
         default="smooth",
         help="of an image: found between the voxels (default), or the voxels as they are",
     )
+    _soft(command)
     add_reading_options(command)
+
+
+def _soft(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group(
+        "soft obstacles",
+        "D is the diffusivity over gamma0. K is the equilibrium concentration over that of free "
+        "space.",
+    ).add_argument
+    for name, form, meaning in (
+        ("material", "VALUE:D:K", "for the pixels of that value"),
+        ("shell", "WIDTH:D:K", "a coat on every crowder, from the inside outwards"),
+        ("membrane", "VALUE:P", "the permeability of that value's surface, in length/time"),
+    ):
+        add(
+            f"--{name}",
+            dest=f"{name}s",
+            action="append",
+            metavar=form,
+            help=f"{meaning}; repeat it",
+        )
+    add(
+        "--potential",
+        metavar="DEPTH:RANGE",
+        help="around every crowder: a well in kT, or a barrier if negative",
+    )
+    add("--diffusivity-map", metavar="IMAGE", help="D, pixel by pixel; it may be the layout itself")
+    add("--partition-map", metavar="IMAGE", help="K, likewise")
 
 
 def add_commands(command: AddCommand) -> None:

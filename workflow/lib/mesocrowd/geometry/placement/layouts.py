@@ -30,22 +30,30 @@ class Drawn:
 
 
 def around_node(
-    population: Population, phi: float, h: float, tracer_radius: float, rng: np.random.Generator
+    population: Population,
+    phi: float,
+    h: float,
+    tracer_radius: float,
+    rng: np.random.Generator,
+    coat: float = 0.0,
 ) -> Drawn:
-    """The crowders that matter to a node at the origin, which is kept free."""
+    """The crowders that matter to a node at the origin, which is kept free.
+
+    `coat` is the width of their shells, by which farther ones matter too.
+    """
     d = population.dimension
     if phi == 0:
         return Drawn(Layout.empty(d), 0.0)
     if population.placement == "author":
         return _as_the_author(population.size, phi, h, tracer_radius, rng)
     # Wide enough that no crowder meets the local domain twice, through the periodic boundary.
-    side = max(WINDOW[d] * h, 2 * (h + tracer_radius) + 4.4 * population.greatest_reach)
+    side = max(WINDOW[d] * h, 2 * (h + tracer_radius + coat) + 4.4 * population.greatest_reach)
     bodies, volumes = _bodies(population, phi, side**d, rng, at_least=True)
     # The window grows to suit a whole number of crowders, so φ is met exactly.
     window = np.full(d, (volumes.sum() / _density(population, phi)) ** (1 / d))
     centres, axes = _place(population, phi, bodies, window, window, tracer_radius, rng)
     centres -= window * np.round(centres / window)
-    reach = h + tracer_radius + bodies[:, packing.A] + bodies[:, packing.B]
+    reach = h + tracer_radius + coat + bodies[:, packing.A] + bodies[:, packing.B]
     close = np.linalg.norm(centres, axis=1) <= reach
     layout = _layout(bodies[close], centres[close], axes[close])
     return Drawn(layout, _fraction(population, volumes.sum() / window.prod()))

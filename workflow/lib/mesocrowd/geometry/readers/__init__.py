@@ -129,6 +129,22 @@ def read_outline(path: PathLike, recipe: Mapping[str, Any]) -> Crowders:
     return _read(Path(path), Options(Path(path), own, shared, flags), as_outline=True)
 
 
+def read_image(
+    image: PathLike | np.ndarray, own: Mapping[str, Any], shared: Mapping[str, Any] | None = None
+) -> Crowders:
+    """A file or array whose pixels' values matter. The `shared` options need not apply to it."""
+    if isinstance(image, np.ndarray):
+        options = Options("the array", own, shared)
+        return options.finish(images.from_array(image, options))
+    path = Path(image)
+    if not (existing(path, folders=True).is_dir() or suffix_of(path) in images.READERS):
+        raise InputError(
+            f"{path}: materials, membranes and maps need an image's values. Give an image, or "
+            "coat exact shapes with shells."
+        )
+    return _read(path, Options(path, own, shared))
+
+
 def _read(path: Path, options: Options, as_outline: bool = False) -> Crowders:
     if existing(path, folders=True).is_dir():
         return options.finish(images.read(path, options))

@@ -5,6 +5,7 @@ u − x_a is periodic, or the medium is mirrored at the box's walls. The latter 
 u = x_a on two plates, the walls across a, with the other walls closed.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,9 +14,9 @@ import numpy as np
 from mesocrowd.local.cell_solution import CellSolution, Fields
 from mesocrowd.local.grid.blocks import BlockPieces, BoxGrid, Window, joined
 from mesocrowd.local.grid.components import components
-from mesocrowd.local.grid.cut_cells import CutCells, along, layers
+from mesocrowd.local.grid.cut_cells import CutCells, along, layers, tightening
 from mesocrowd.local.grid.multigrid import Multigrid
-from mesocrowd.local.grid.pixel_error import pixel_error
+from mesocrowd.local.grid.pixel_error import pixel_error, soft_pixel_error
 from mesocrowd.progress import progress_bar
 
 FULL = 127  # a share of 1 as a byte, with room for a conductance across half a cell
@@ -32,6 +33,7 @@ class Shares:
     faces: np.ndarray  # by axis, from each cell to the next; the last is open only if periodic
     walls: list[np.ndarray]  # by direction, of the faces on the box's walls
     full: float
+    partition: float | None = None  # the mean K, if faces and walls are weighted by conductivity
 
     def across(self, axis: int, periodic: bool) -> tuple[np.ndarray, np.ndarray]:
         """The faces at the lower and upper end of an axis."""
@@ -91,6 +93,7 @@ def solve_cell(
         float(volumes[1] / (shares.full * count)),
         error,
         recorder.fields if recorder else None,
+        shares.partition or 1.0,
     )
 
 
@@ -100,12 +103,19 @@ def _measured(grid: BoxGrid, as_bytes: bool, cores: int, progress: bool) -> Shar
     cells, faces = np.empty(shape, kind), np.empty((dimension, *shape), kind)
     walls = [np.empty(np.delete(shape, wall // 2), kind) for wall in range(2 * dimension)]
 
+    capacities: dict[tuple[int, ...], float] = {}
+    halves = np.empty((dimension, 2, *shape), np.float32) if medium.soft else None
+
     def rounded(share: np.ndarray) -> np.ndarray:
         # What is open at all stays open.
         return np.maximum(np.rint(share * FULL), share > 0) if as_bytes else share
 
     def store(window: Window, cut: CutCells) -> None:
         cells[window] = rounded(cut.shares)
+        if cut.soft and halves is not None:
+            halves[:, :, *window] = cut.soft.halves
+            weighted = cut.shares * cut.soft.partitions
+            capacities[tuple(span.start for span in window)] = weighted.sum(dtype=float)
         for axis, openings in enumerate(map(rounded, cut.openings)):
             faces[axis][window] = openings[layers(axis, slice(1, None))]
             if window[axis].start == 0:
@@ -130,7 +140,22 @@ def _measured(grid: BoxGrid, as_bytes: bool, cores: int, progress: bool) -> Shar
         walls[2 * axis] = last.copy()
         # The two ends of a periodic box are one face, but for rounding.
         last[:] = np.minimum(last, walls[2 * axis + 1]) if periodic else 0
-    return Shares(cells, faces, walls, full)
+    if halves is None:
+        return Shares(cells, faces, walls, full)
+    partition = math.fsum(capacities.values()) / max(cells.sum(dtype=float), 1e-300)
+    return Shares(cells, *_weighted(faces, walls, halves), full, partition)
+
+
+def _weighted(
+    faces: np.ndarray, walls: list[np.ndarray], halves: np.ndarray
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Faces and walls times their conductivity, in double precision. See `SoftCells`."""
+    faces, weighted_walls = faces.astype(float), []
+    for axis, (lower, upper) in enumerate(halves):
+        faces[axis] *= 2 / (upper.astype(float) + np.roll(lower, -1, axis))
+        ends = upper[layers(axis, -1)], lower[layers(axis, 0)]
+        weighted_walls += [walls[2 * axis + k] / end.astype(float) for k, end in enumerate(ends)]
+    return faces, weighted_walls
 
 
 def _close_pockets(shares: Shares, endless: np.ndarray) -> None:
@@ -157,6 +182,8 @@ def _conductivity(
         return tensor, error
     solver, indices = Multigrid(shares.faces, scales.tolist()), "xyz"[: box.dimension]
     tolerance = TOLERANCE_OF_FIELDS if periodic or recorder else TOLERANCE
+    soft = shares.partition is not None
+    tolerance *= tightening(shares.faces) if soft and (periodic or recorder) else 1
     for axis in axes:
         tensor[axis, axis] = unblocked = shares.unblocked_flow(axis, periodic)
         solver.set_leak(shares.plates(axis, periodic), scales[axis])
@@ -164,7 +191,7 @@ def _conductivity(
         # Memory peaks during the solve, and the solver has its own copy of the faces.
         shares.faces = np.empty(0)
         change = solver.solve(sources.pop(), tolerance, unblocked / scales[axis], step)
-        change *= np.float32(scales[axis])  # u − x_a, in cells along the axis
+        change *= change.dtype.type(scales[axis])  # u − x_a, in cells along the axis
         shares.faces = solver.conductances()
 
         for other in range(box.dimension) if periodic else [axis]:
@@ -172,8 +199,13 @@ def _conductivity(
             lost = np.einsum(f"{indices},{indices}", change, blocked, dtype=float)
             tensor[axis, other] -= lost * spacing[axis] / spacing[other]
         # The faces are a second quadrature of the free volume. D ≤ γ₀ holds for the larger one.
-        tensor[axis] *= min(1.0, free_volume / unblocked)
-        if masks:
+        tensor[axis] *= 1.0 if soft else min(1.0, free_volume / unblocked)
+        if masks and soft:
+            labels = grid.medium.soft and grid.medium.soft.labels
+            stepped = labels.stepped if labels else not masks[0].smooth
+            share = soft_pixel_error(shares.faces, change, axis, spacing, periodic, stepped)
+            error += share * tensor[axis, axis] * (masks[0].spacing / spacing).max()
+        elif masks:
             diffusivity = tensor[axis, axis] / free_volume
             solution = change, axis, spacing, diffusivity, periodic
             cells_a_pixel = (masks[0].spacing / spacing).max()

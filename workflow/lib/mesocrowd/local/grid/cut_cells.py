@@ -13,6 +13,7 @@ import numpy as np
 from mesocrowd.geometry.mask_solid import SNAP
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.shares import cell_shares, face_shares
+from mesocrowd.local.grid.soft_cells import SoftCells, soft_cells
 
 Axes = Sequence[np.ndarray]
 SLAB = 600_000  # cells that are sampled at once
@@ -55,6 +56,7 @@ class CutCells:
 
     `shares` and `openings[a]` are the free shares of the cells and of their faces normal to axis
     a, outer ones included. `depths` are the centres' distances from the nearest solid, near it.
+    With soft obstacles, `soft` has their weights, and conductances are in double precision.
     """
 
     def __init__(
@@ -76,10 +78,18 @@ class CutCells:
         ]
         self._nearest_solid = np.zeros(shape, np.uint8)
         thickness = max(1, SLAB // int(np.prod(shape[1:])))
-        for first in range(0, shape[0], thickness):
+        slabs = [
             self._cut(medium, origin, unit, first, min(first + thickness, shape[0]))
+            for first in range(0, shape[0], thickness)
+        ]
+        self._outside_solids = self.shares
+        self.soft = SoftCells.joined([a for a in slabs if a]) if medium.soft else None
+        if self.soft:
+            self.shares = self.shares * self.soft.open
 
-    def _cut(self, medium: Medium, origin: np.ndarray, unit: float, first: int, last: int) -> None:
+    def _cut(
+        self, medium: Medium, origin: np.ndarray, unit: float, first: int, last: int
+    ) -> SoftCells | None:
         corners = [self.corners[0][first : last + 1], *self.corners[1:]]
         axes = [
             start + unit * np.interp(np.arange(2 * len(x) - 1) / 2, np.arange(len(x)), x)
@@ -99,6 +109,7 @@ class CutCells:
         for axis, openings in enumerate(self.openings):
             found = face_shares(level, axis, triangles)
             openings[first : last + (axis == 0)] = np.maximum(found, LEAST_OPENING * (found > 0))
+        return soft_cells(medium.soft, axes) if medium.soft else None
 
     def along(self, axis: int, values: np.ndarray) -> np.ndarray:
         """A vector in single precision, shaped to broadcast along one axis."""
@@ -112,22 +123,70 @@ class CutCells:
         """The cells' free volumes."""
         return self.shares * self._sizes()
 
+    def capacities(self) -> np.ndarray:
+        """Their free volumes, weighted by K."""
+        return self.volumes() * self.soft.partitions if self.soft else self.volumes()
+
     def areas(self, axis: int) -> np.ndarray:
-        """The free areas of the faces normal to an axis."""
-        return self.openings[axis] * self._sizes(axis)
+        """The free areas of the faces normal to an axis, weighted by their links' conductivity."""
+        areas = self.openings[axis] * self._sizes(axis)
+        if self.soft is None:
+            return areas
+        corners, centres = self.corners[axis], self.centres[axis]
+        resistances, lengths = np.zeros(areas.shape), np.zeros(len(corners))
+        for side, faces in enumerate((slice(-1), slice(1, None))):
+            # A centre on a wall is still taken to be a little way from it.
+            length = abs(corners[faces] - centres).clip(1e-9)
+            resistances[layers(axis, faces)] += self.soft.halves[axis, side] * along(
+                axis, length, self.dimension
+            )
+            lengths[faces] += length
+        return areas * along(axis, lengths, self.dimension) / resistances
+
+    def half_areas(self, axis: int, side: int) -> np.ndarray:
+        """Of each cell's lower (0) or upper (1) face, weighted by that half cell's conductivity."""
+        areas = self.openings[axis][layers(axis, slice(1, None) if side else slice(-1))]
+        areas = areas * self._sizes(axis)
+        return areas / self.soft.halves[axis, side].astype(float) if self.soft else areas
 
     def outer_areas(self, wall: int) -> np.ndarray:
         """The free areas of the grid's outermost faces in a direction (+x, −x, +y…)."""
         axis, layer = wall // 2, layers(wall // 2, -1 + wall % 2)
-        return self.openings[axis][layer] * self._sizes(axis)[layer]
+        areas = self.openings[axis][layer] * self._sizes(axis)[layer]
+        return (
+            areas * (self.soft.halves[axis, 1 - wall % 2][layer] < np.inf) if self.soft else areas
+        )
 
     def conductances(self) -> np.ndarray:
         """By axis, from each cell to the next. The last has none."""
-        result = np.empty((self.dimension, *self.shape), np.float32)
+        result = np.empty((self.dimension, *self.shape), float if self.soft else np.float32)
         for axis, centres in enumerate(self.centres):
-            factors = self._sizes(axis) / self.along(axis, np.diff(centres, append=np.inf))
-            np.multiply(self.openings[axis][layers(axis, slice(1, None))], factors, result[axis])
+            upper, distances = layers(axis, slice(1, None)), np.diff(centres, append=np.inf)
+            if self.soft:
+                result[axis] = self.areas(axis)[upper] / along(axis, distances, self.dimension)
+            else:
+                factors = self._sizes(axis) / self.along(axis, distances)
+                np.multiply(self.openings[axis][upper], factors, result[axis])
         return result
+
+    def within_membranes(self, conductances: np.ndarray) -> np.ndarray:
+        """The same conductances, but 0 from one compartment to another."""
+        if self.soft is None or (sides := self.soft.compartments) is None:
+            return conductances
+        return conductances * [sides == np.roll(sides, -1, axis) for axis in range(self.dimension)]
+
+    def tolerance(self, usual: float) -> float:
+        """For the solver. Among contrasts it is tighter, so that the weakest flows are as good."""
+        if self.soft is None:
+            return usual
+        return usual * tightening(self.soft.halves[:, :, self.shares > 0])
+
+    def surface_rates(self, reactivities: np.ndarray | float, depths: np.ndarray) -> np.ndarray:
+        """Each cell's conductance per area into an absorbing surface, `depths` from its centre."""
+        if self.soft is None:
+            return reactivities / (1 + reactivities * depths)
+        rates = reactivities * self.soft.partitions
+        return rates / (1 + rates * depths / self.soft.conductivities.clip(1e-30))
 
     def absorption(self, reactivities: np.ndarray) -> np.ndarray:
         """Each cell's conductance into the solids that absorb."""
@@ -137,9 +196,15 @@ class CutCells:
         for axis, openings in enumerate(self.openings):
             below, above = (openings[layers(axis, s)] for s in (slice(-1), slice(1, None)))
             # A pixel may have a wall on both sides, and those must not cancel.
-            middle = self.shares if self._pixelated else below
+            middle = self._outside_solids if self._pixelated else below
             squared += ((abs(above - middle) + abs(middle - below)) * self._sizes(axis)) ** 2
         rates = reactivities.astype(np.float32)[self._nearest_solid]
         # A cell's value belongs to its centre; one behind the surface is moved just before it.
         depths = np.maximum(self.depths, np.float32(0.02 * self.widths[0].max()))
-        return np.sqrt(squared) * rates / (1 + rates * depths)
+        return np.sqrt(squared) * self.surface_rates(rates, depths)
+
+
+def tightening(values: np.ndarray) -> float:
+    """The factor on a solver's tolerance: one over the root of the contrast among these values."""
+    values = values[(values > 0) & (values < np.inf)]
+    return max(float(values.min() / values.max()) ** 0.5, 1e-5) if values.size else 1.0

@@ -17,7 +17,9 @@ from mesocrowd.local.grid.components import components
 from mesocrowd.local.grid.cut_cells import CutCells, layers, pixel_corners
 from mesocrowd.local.result import Accuracy, Exit
 
-LEVELS = (8, 12, 18, 27, 40, 60, 90)  # cells per h among exact shapes; the last needs about 0.7 GB
+# Cells per h among exact shapes, by dimension. The last in 3D needs about 0.7 GB.
+LEVELS = {2: (27, 40, 60, 90, 135, 200, 300, 450), 3: (8, 12, 18, 27, 40, 60, 90)}
+FINEST = LEVELS[3][-1]
 PER_GRAIN = 1.7  # cells per crowder radius on the first grid
 SURE = 40  # cells per h at which a start with no way out counts as trapped
 # Narrow throats converge unevenly, above all on coarse grids, where errors of both signs cancel. On
@@ -77,7 +79,7 @@ def solve_exit(
 def most_cells(medium: Medium, h: float, accuracy: Accuracy) -> float:
     """About how many cells the finest grid of a node may have."""
     if not medium.masks:
-        return (2 * LEVELS[-1]) ** 3
+        return (2 * LEVELS[medium.dimension][-1]) ** medium.dimension
     finest = medium.parts_of_a_pixel(h / MASK_LEVELS[medium.dimension][1] / accuracy.parts)
     return float((2 * h * finest / np.min([mask.spacing for mask in medium.masks], axis=0)).prod())
 
@@ -85,9 +87,9 @@ def most_cells(medium: Medium, h: float, accuracy: Accuracy) -> float:
 def _among_shapes(
     medium: Medium, node: np.ndarray, h: float, open_sides: tuple[bool, ...], _: Accuracy
 ) -> Iterator[Rung]:
-    wanted = PER_GRAIN * h / medium.grain(node, h)
-    first = min(max(1, int(np.searchsorted(LEVELS, wanted))), len(LEVELS) - 2)
-    for before, n in itertools.pairwise(LEVELS[first - 1 :]):
+    wanted, levels = PER_GRAIN * h / medium.grain(node, h), LEVELS[len(node)]
+    first = min(max(1, int(np.searchsorted(levels, wanted))), len(levels) - 2)
+    for before, n in itertools.pairwise(levels[first - 1 :]):
         yield Rung(centred_ball(n, open_sides), n / before, 1 + UNEVEN / n, n >= SURE, n >= wanted)
 
 
@@ -102,8 +104,8 @@ def _on_pixels(
     spacing = np.min([mask.spacing for mask in medium.masks], axis=0)
     shapes = PER_GRAIN * h / medium.grain(node, h)
     fewest, most = (
-        max(fewest, min(shapes, LEVELS[-1] / 2)),
-        max(most * accuracy.parts, min(4 * shapes, LEVELS[-1])),
+        max(fewest, min(shapes, FINEST / 2)),
+        max(most * accuracy.parts, min(4 * shapes, FINEST)),
     )
     parts = medium.parts_of_a_pixel(h / fewest)
     # Cells of two pixels serve along the axes where enough of them are left.
@@ -136,22 +138,23 @@ def on_grid(
 ) -> np.ndarray | None:
     """(E, θ by direction, loss) on one grid, or nothing if the start has no way out."""
     cells = CutCells(medium, node, h, ball.corners, ball.centres)
-    conductances, volumes = cells.conductances(), cells.volumes()
+    conductances, volumes = cells.conductances(), cells.capacities()
     outflow = np.concatenate([c.ravel()[f] for c, f in zip(conductances, ball.faces, strict=True)])
     outflow = outflow / ball.fractions
     conductances *= ball.inner
     absorption = cells.absorption(reactivities)
     for wall in np.flatnonzero(walls > 0).tolist():
         axis, end = wall // 2, -1 + wall % 2
-        rate = walls[wall] / (1 + walls[wall] * abs(ball.centres[axis][end]))
-        absorption[layers(axis, end)] += rate * cells.outer_areas(wall)
+        rates = cells.surface_rates(walls[wall], abs(ball.centres[axis][end]))
+        rates = np.broadcast_to(rates, cells.shape)[layers(axis, end)]
+        absorption[layers(axis, end)] += rates * cells.outer_areas(wall)
     absorption *= ball.inside
-    leak = absorption.copy()
+    leak = absorption.astype(conductances.dtype)
     np.add.at(leak.ravel(), ball.cells, outflow.astype(leak.dtype))
 
     live = (volumes > 0) & ball.inside
     source, groups = (
-        _source(ball.centres, start, conductances, live),
+        _source(ball.centres, start, cells.within_membranes(conductances), live),
         components(conductances, live),
     )
     reached = groups == groups.flat[source.argmax()]
@@ -159,7 +162,7 @@ def on_grid(
         return None
     leak *= reached
     conductances *= reached
-    green = multigrid.solve(conductances, leak, source, TOLERANCE)
+    green = multigrid.solve(conductances, leak, source, cells.tolerance(TOLERANCE))
     theta = (outflow * green.ravel()[ball.cells]) @ ball.shares
     time, loss = ((green * weights).sum(dtype=float) for weights in (volumes, absorption))
     return np.array([time, *theta, loss])

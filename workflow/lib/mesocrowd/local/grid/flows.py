@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mesocrowd.local.flows import EPSILON, Flows
+from mesocrowd.local.flows import EPSILON, Flows, SoftParts
 from mesocrowd.local.grid.components import components, deepest_of_groups, sums_by_group
 from mesocrowd.local.grid.cut_cells import CutCells, layers
 from mesocrowd.local.grid.multigrid import Multigrid
@@ -23,7 +23,9 @@ def solve_flows(
     """
     owners = [np.searchsorted(x, c) - 1 for x, c in zip(lines, cells.centres, strict=True)]
     conductances, volumes = cells.conductances(), cells.volumes()
-    part = components(_within_voxels(conductances, owners), volumes > 0)
+    inner, tolerance = _within_voxels(conductances, owners), cells.tolerance(TOLERANCE)
+    part = components(cells.within_membranes(inner), volumes > 0)
+    del inner
     count = int(part.max()) + 1
     if not count:
         return None
@@ -36,29 +38,41 @@ def solve_flows(
     moments = np.column_stack([total(volumes * cells.along(a, cells.centres[a])) for a in axes])
     solver, contents, fluxes = Multigrid(conductances), [], []
     del conductances
+    stirring = _stirring(cells, volumes)
     for axis in axes:
-        leak, areas = np.float32(EPSILON) * volumes, cells.areas(axis)
+        leak, areas = np.float32(EPSILON) * stirring, cells.areas(axis)
         for end in (0, -1):
             leak[layers(axis, end)] += areas[layers(axis, end)] * 2 / cells.widths[axis][end]
         solver.set_leak(leak)
         # Solving for u − x leaves sources at the crowders alone.
-        change = solver.solve(np.diff(areas, axis=axis), TOLERANCE)
+        change = solver.solve(np.diff(areas, axis=axis), tolerance)
         contents.append(moments[:, axis] + total(volumes * change))
         fluxes.append(links.fluxes(change, axis))
+    sides = cells.soft.compartments if cells.soft else None
+    if sides is not None and np.ptp(sides):
+        solver.set_leak(EPSILON * stirring)
+        u = solver.solve(EPSILON * stirring * sides, tolerance)
+        contents.append(total(volumes * u))
+        fluxes.append(links.fluxes(u, None))
     absorbed = np.zeros(count)
     if reactivities.any():
         absorption = cells.absorption(reactivities)
-        solver.set_leak(absorption + np.float32(EPSILON) * volumes)
-        u = solver.solve(volumes, TOLERANCE)
+        solver.set_leak(absorption + np.float32(EPSILON) * stirring)
+        u = solver.solve(cells.capacities(), tolerance)
         contents.append(total(volumes * u))
         fluxes.append(links.fluxes(u, None))
         absorbed = total(absorption * u)
 
     deepest = np.unravel_index(deepest_of_groups(part, cells.depths, count), part.shape)
-    walls = [
-        sums_by_group(part[layers(wall // 2, -1 + wall % 2)], cells.outer_areas(wall), count)
-        for wall in range(2 * cells.dimension)
-    ]
+    walls, soft = [], None
+    for wall in range(2 * cells.dimension):
+        layer, areas = layers(wall // 2, -1 + wall % 2), cells.outer_areas(wall)
+        areas = areas * cells.soft.partitions[layer] if cells.soft else areas
+        walls.append(sums_by_group(part[layer], areas, count))
+    if cells.soft:
+        weights = cells.capacities(), volumes * cells.soft.conductivities, stirring
+        compartments = np.zeros(count, int) if sides is None else sides[deepest]
+        soft = SoftParts(total(weights[0]), total(weights[1]), total(weights[2]), compartments)
     return Flows(
         voxels=np.column_stack([owner[k] for owner, k in zip(owners, deepest, strict=True)]),
         volumes=total(volumes),
@@ -70,7 +84,16 @@ def solve_flows(
         fluxes=np.column_stack(fluxes),
         inner_points=np.column_stack([x[k] for x, k in zip(cells.centres, deepest, strict=True)]),
         alone=alone,
+        soft=soft,
     )
+
+
+def _stirring(cells: CutCells, volumes: np.ndarray) -> np.ndarray:
+    """The weight of ε. A poor conductor must not be stirred harder than it can carry."""
+    if cells.soft is None:
+        return volumes
+    conductivities = cells.soft.conductivities.astype(float)
+    return volumes * conductivities.clip(max=np.median(conductivities[volumes > 0]))
 
 
 def _within_voxels(conductances: np.ndarray, owners: Sequence[np.ndarray]) -> np.ndarray:
@@ -82,7 +105,7 @@ def _within_voxels(conductances: np.ndarray, owners: Sequence[np.ndarray]) -> np
 
 
 class _Links:
-    """The cells' open faces on the voxels' faces, grouped by the parts that they join."""
+    """The cells' open faces on voxels' faces and membranes, grouped by the parts that they join."""
 
     def __init__(
         self,
@@ -100,6 +123,9 @@ class _Links:
             )
             below, above = (part.take(last + k, axis).astype(np.int64) for k in (0, 1))
             keys.append(np.where(conductance > 0, below * count + above, -1).ravel())
+        self._crossings = _crossings(cells, conductances, owners)
+        for _, first, second, _, _ in self._crossings:
+            keys.append(part[first].astype(np.int64) * count + part[second])
         # Neighbouring faces mostly join the same parts, so only the changes need sorting.
         key = np.concatenate(keys)
         starts = np.diff(key, prepend=-2) != 0
@@ -113,7 +139,30 @@ class _Links:
         for axis, (last, conductance, distance) in enumerate(self._faces):
             drop = field.take(last, axis) - field.take(last + 1, axis)
             flows.append((conductance * (drop - distance if axis == drive else drop)).ravel())
+        for axis, below, above, conductance, distance in self._crossings:
+            flows.append(conductance * (field[below] - field[above] - distance * (axis == drive)))
         return sums_by_group(self._link, np.concatenate(flows), len(self.parts))
+
+
+def _crossings(
+    cells: CutCells, conductances: np.ndarray, owners: Sequence[np.ndarray]
+) -> list[tuple[int, tuple, tuple, np.ndarray, np.ndarray]]:
+    """The links through membranes within voxels, each towards the compartment of higher number.
+
+    Each group has its axis, the cells at both ends, the conductances and the steps along the axis.
+    """
+    if cells.soft is None or (sides := cells.soft.compartments) is None:
+        return []
+    found = []
+    for axis, conductance in enumerate(_within_voxels(conductances, owners)):
+        rise = np.sign(np.roll(sides, -1, axis).astype(int) - sides) * (conductance > 0)
+        for sign in (1, -1):
+            lower = np.nonzero(rise == sign)
+            upper = tuple(index + (k == axis) for k, index in enumerate(lower))
+            steps = sign * np.diff(cells.centres[axis])[lower[axis]]
+            first, second = (lower, upper)[::sign]
+            found.append((axis, first, second, conductance[lower], steps))
+    return found
 
 
 def _alone(
@@ -132,22 +181,29 @@ def _alone(
         [o[w] for o, w in zip(owners, window, strict=True)],
         np.ascontiguousarray(part[window]),
     )
-    solver = Multigrid(_within_voxels(conductances[:, *window], owners))
+    inner, tolerance = _within_voxels(conductances[:, *window], owners), cells.tolerance(TOLERANCE)
+    piece = components(inner, part >= 0) if cells.soft else part  # a piece may span membranes
+    solver = Multigrid(inner)
+    del inner
     energies = np.zeros((count, cells.dimension))
     for axis, (owner, span) in enumerate(zip(owners, window, strict=True)):
         faces = (*window[:axis], slice(span.start, span.stop + 1), *window[axis + 1 :])
         areas, widths = cells.areas(axis)[faces], cells.along(axis, cells.widths[axis][span])
         lower, upper = areas[layers(axis, slice(-1))], areas[layers(axis, slice(1, None))]
         first, last = np.diff(owner, prepend=-1) != 0, np.diff(owner, append=-1) != 0
-        plates = [lower * cells.along(axis, first), upper * cells.along(axis, last)]
-        through = np.all([sums_by_group(part, plate, count) > 0 for plate in plates], axis=0)
+        first, last = cells.along(axis, first), cells.along(axis, last)
+        if cells.soft:  # only half a cell lies before a plate
+            lower = np.where(first, cells.half_areas(axis, 0)[window], lower)
+            upper = np.where(last, cells.half_areas(axis, 1)[window], upper)
+        plates = [lower * first, upper * last]
+        through = np.all([sums_by_group(piece, plate, count) > 0 for plate in plates], axis=0)
         if through.any():
-            taking_part = np.append(through, False)[part]
+            taking_part = np.append(through, False)[piece]
             source, unblocked = (
                 (upper - lower) * taking_part,
                 (upper + lower) * widths / 2 * taking_part,
             )
             solver.set_leak((plates[0] + plates[1]) * 2 / widths)
-            change = solver.solve(source, TOLERANCE, float(unblocked.sum(dtype=float)))
+            change = solver.solve(source, tolerance, float(unblocked.sum(dtype=float)))
             energies[:, axis] = sums_by_group(part, unblocked - source * change, count)
     return energies

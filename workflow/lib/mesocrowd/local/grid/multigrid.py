@@ -90,11 +90,11 @@ class Multigrid:
         board.sweep(GATHER, BLACK, u, red, black)
         residual += black
         gained, remaining = _dot(direction, red), np.inf
+        rounding = 1e-6 if self._float == np.float32 else 1e-12  # hides any smaller difference
         for self.iterations in range(MAX_ITERATIONS):
             self._precondition(residual, black, red)
             previous, remaining = remaining, _dot(residual, black)
-            # Rounding hides a difference below a millionth of the ceiling.
-            size = gained if ceiling is None else max(ceiling - gained, 1e-6 * ceiling)
+            size = gained if ceiling is None else max(ceiling - gained, rounding * ceiling)
             if abs(remaining) <= tolerance**2 * size:
                 break
             if not remaining > 0:

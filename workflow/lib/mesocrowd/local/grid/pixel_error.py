@@ -12,6 +12,34 @@ from mesocrowd.jit import kernel
 # δ in pixels, for a smooth surface and for a staircase. They were chosen to cover the true error
 # of 19 in 20 rasterised arrays of discs and spheres; see benchmarks/mask_accuracy.py.
 SMOOTH, STAIRCASE = 0.1, 0.6
+# The same for soft obstacles, on rasterised arrays of soft discs and spheres.
+SOFT_SMOOTH, SOFT_STAIRCASE = 0.4, 1.2
+
+
+def soft_pixel_error(
+    faces: np.ndarray,
+    change: np.ndarray,
+    axis: int,
+    spacing: np.ndarray,
+    periodic: bool,
+    stepped: bool,
+) -> float:
+    """The relative error among soft obstacles, whose conductances are `faces`.
+
+    Layers are exact. So it is the share of the dissipation that lies in cells where the
+    conductance changes along two axes, weighted by the lesser change.
+    """
+    energy, jumps = np.zeros(change.shape, np.float32), []
+    for other, upper in enumerate(faces):
+        drop = np.roll(change, -1, other) - change + (other == axis)
+        dissipated = upper * (drop * spacing[axis] / spacing[other]) ** 2
+        energy += dissipated + np.roll(dissipated, 1, other)
+        lower = np.roll(upper, 1, other)
+        jumps.append((abs(upper - lower) / (upper + lower).clip(1e-300)).astype(np.float32))
+        if not periodic:
+            np.moveaxis(jumps[-1], other, 0)[[0, -1]] = 0
+    share = (energy * np.sort(jumps, axis=0)[-2]).sum(dtype=float) / max(energy.sum(), 1e-30)
+    return float(share * (SOFT_STAIRCASE if stepped else SOFT_SMOOTH))
 
 
 def pixel_error(

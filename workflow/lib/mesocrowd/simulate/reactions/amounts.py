@@ -67,13 +67,18 @@ class Planner:
         """`values` are the parameters at the time."""
         lattices, species = self._lattices, self._names.index(action.species)
         shares = self._shares(action.where, species)
-        weights = shares * lattices.open[:, species] * lattices.volumes[:, species]
+        volumes = lattices.open[:, species] * lattices.volumes[:, species]
+        weights = shares * volumes * lattices.partitions[:, species]
         if not weights.any():
             raise InputError("no open voxel lies there. Choose another place.")
         if isinstance(action, Add):
             count = size_of(action.amount.value, values, "the amount")
-            if action.amount.per:
-                count *= weights.sum() * self._packing(action.amount, species, action.where)
+            if action.amount.per == "area":
+                count *= weights.sum() * action.amount.thickness
+            elif action.amount.per:
+                within = lattices.molecules_in(action.where.place, species, by_volume=True)
+                count *= (within * (shares > 0) * volumes).sum()
+                count *= self._packing(action.amount, species, action.where)
             return Adding(species, weights / weights.sum(), count)
         if isinstance(action, Scale):
             factor = size_of(action.factor, values, "the factor")
@@ -81,7 +86,10 @@ class Planner:
         return self._conversion(action, shares, values)
 
     def held(self, values: Mapping[str, float]) -> np.ndarray:
-        """The concentration at which a site holds a species, or −1. Corners take the mean."""
+        """The concentration at which a site holds a species, or −1. Corners take the mean.
+
+        A wall is in equilibrium with free space at the given concentration, so K multiplies that.
+        """
         lattices = self._lattices
         sums, walls = np.zeros(lattices.held.shape), np.zeros(lattices.held.shape)
         for k, kind in enumerate(lattices.species):
@@ -89,7 +97,7 @@ class Planner:
                 value = size_of(amount.value, values, f"the concentration of {kind.name} at {wall}")
                 sums[:, k] += lattices.walls[wall] * value * self._packing(amount, k, Where())
                 walls[:, k] += lattices.walls[wall]
-        return np.where(lattices.held, sums / walls.clip(1), -1.0)
+        return np.where(lattices.held, sums / walls.clip(1) * lattices.partitions, -1.0)
 
     def _packing(self, amount: Amount, species: int, where: Where) -> float:
         """The concentration in the accessible volume, for one of 1 in the amount's own terms."""
@@ -99,7 +107,8 @@ class Planner:
         place = where.place & lattices.species[species].place
         usable = ~lattices.sites.spread([walk.closed for walk in lattices.walks])[:, species]
         volumes = lattices.volumes[:, species] * usable
-        return lattices.total_volume(place) / (volumes @ lattices.molecules_in(place, species))
+        within = lattices.molecules_in(place, species, by_volume=True)
+        return lattices.total_volume(place) / (volumes @ within)
 
     def _shares(self, where: Where, species: int) -> np.ndarray:
         lattices, box = self._lattices, self._lattices.grid.box
@@ -120,6 +129,8 @@ class Planner:
         fraction = size_of(action.fraction, values, "the fraction")
         if fraction > 1:
             raise InputError(f"the fraction is {fraction:g}. Give one from 0 to 1.")
+        if lattices.species[target].surface not in (None, lattices.species[species].surface):
+            raise InputError(f"{action.target} is anchored. Convert a species of the same surface.")
         # Each site's molecules go to the roomiest of the target's sites that lie within it.
         room = (
             lattices.kinetics.room([species, target])

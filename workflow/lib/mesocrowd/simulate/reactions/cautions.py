@@ -42,6 +42,23 @@ def about_geometry(crowding: Crowding, meetings: Sequence[Meeting]) -> Iterator[
         )
 
 
+def about_softness(crowding: Crowding, reactions: Sequence[MassAction]) -> Iterator[str]:
+    """What is approximated among soft obstacles."""
+    for reaction in reactions:
+        kinds = [crowding.species[k] for k in reaction.reactants + reaction.products]
+        soft = [kind for kind in kinds if kind.rates and "partition" in kind.rates.table]
+        if len(kinds) > 1 and any(kind.medium is None for kind in soft):
+            yield (
+                "Only rate tables are given, so reactions take each voxel's mean K. They are too "
+                "slow where K varies within a voxel. Give the soft obstacles under geometry."
+            )
+        if soft and reaction.k_r is not None:
+            yield (
+                "Among soft obstacles, k_r is corrected for diffusion by each voxel's mean "
+                "diffusivity. Slow reactions and equilibria are right; fast ones are approximate."
+            )
+
+
 def about_products(crowding: Crowding, reaction: MassAction) -> Iterator[str]:
     """Whether a reaction that has no reverse is slowed by the size of what it makes."""
     if reaction.reactants:

@@ -50,7 +50,7 @@ def measure(
         draws = (sequence + rng.random((len(nodes), 1, sequence.shape[1]))) % 1
         starts = grid.position(grid.indices[nodes, None] + draws[..., : grid.dimension] - 0.5)
         rays = distances[:, None, None, None] * _directions(draws[..., grid.dimension :])
-        gaps = _clearances(bare, grid, starts + rays, radii.max())
+        gaps = clearances(bare, grid, starts + rays, radii.max())
         for k, node in enumerate(nodes):
             fits = (gaps[:, k, None] > radii[:, None]).astype(np.float32)
             hits[:, node] = (fits @ fits[0].T)[:, seconds, firsts].T
@@ -68,7 +68,7 @@ def excluded_share(medium: Medium, grid: Grid) -> tuple[float, float]:
     """Roughly, the share of the box that the tracer cannot enter; and its standard error."""
     count = 2**12
     points = np.random.default_rng(0).uniform(grid.box.low, grid.box.high, (count, grid.dimension))
-    share = (_clearances(medium, grid, points, 0.0) <= 0).mean()
+    share = (clearances(medium, grid, points, 0.0) <= 0).mean()
     return float(share), float(np.sqrt(share * (1 - share) / count))
 
 
@@ -82,7 +82,7 @@ def _directions(draws: np.ndarray) -> np.ndarray:
     return np.concatenate([flat * np.sqrt(1 - height**2), height], axis=-1)
 
 
-def _clearances(medium: Medium, grid: Grid, points: np.ndarray, reach: float) -> np.ndarray:
+def clearances(medium: Medium, grid: Grid, points: np.ndarray, reach: float) -> np.ndarray:
     """At scattered points, which are sorted into clusters. Exact up to just beyond `reach`."""
     box, size = grid.box, grid.box.size
     inside = points.reshape(-1, grid.dimension) - box.low

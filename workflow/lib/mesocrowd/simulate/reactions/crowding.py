@@ -10,6 +10,7 @@ from mesocrowd.geometry.medium import Medium
 from mesocrowd.lattice.rates import Rates
 from mesocrowd.lattice.walk import Walk
 from mesocrowd.simulate.reactions import contacts, sides
+from mesocrowd.simulate.reactions.anchors import Anchors
 from mesocrowd.simulate.reactions.contacts import Radii, Shares
 from mesocrowd.simulate.reactions.resistance import FIRST_JUMP
 from mesocrowd.simulate.reactions.sites import Sites
@@ -21,12 +22,17 @@ MISMATCH = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Species:
-    """A kind of molecule. `walk` is at its own γ₀; `rates` is None among moving crowders."""
+    """A kind of molecule. `walk` is at its own γ₀; `rates` is None among moving crowders.
+
+    `medium` is its own, and is needed only among soft obstacles. An anchored one has `anchors`.
+    """
 
     radius: float
     gamma0: float
     walk: Walk
     rates: Rates | None
+    medium: Medium | None = None
+    anchors: Anchors | None = None
 
     @property
     def conservative(self) -> bool:
@@ -39,7 +45,8 @@ class Species:
         if self.rates is None:
             return True
         about = self.rates.about
-        return bool(about["accessible_fraction"] < 1 or about["outline_boundary"] is not None)
+        confined = about["outline_boundary"] is not None or "soft" in about
+        return bool(about["accessible_fraction"] < 1 or confined)
 
     @property
     def room(self) -> np.ndarray:
@@ -73,6 +80,8 @@ class Crowding:
         self.sites = Sites([kind.walk for kind in species], order, self._nesting)
         self._stored = self.sites.spread([kind.room for kind in species])
         self.volumes = self.sites.seen(self._stored)
+        partitions = [np.ones(len(kind.walk)) * kind.walk.partitions for kind in species]
+        self.partitions = self.sites.seen(self.sites.spread(partitions))
         self.contacts: dict[Radii, Shares] = {}
         self._measured = np.inf, 0.0
 
@@ -88,6 +97,8 @@ class Crowding:
         excluded = 1 - largest.walk.volumes.sum() / self.grid.volumes.sum()
         sampled, error = contacts.excluded_share(medium, self.grid)
         agree = abs(sampled - excluded) <= MISMATCH * excluded + 4 * error
+        # Soft obstacles may exclude volume too, and then the table is of this very medium.
+        agree = agree or largest.medium is not None
         return medium if agree or not largest.conservative else None
 
     def _nesting(self, large: int, small: int) -> np.ndarray:
@@ -149,8 +160,8 @@ class Crowding:
         if not kind.conservative:
             return jumping
         # A sliver's own rate says nothing of the medium, so take the mean over some volume.
-        flow = np.bincount(walk.nodes, jumping * walk.volumes, len(self.grid))
-        volume = np.bincount(walk.nodes, walk.volumes * (jumping > 0), len(self.grid))
+        flow = np.bincount(walk.nodes, jumping * walk.capacities, len(self.grid))
+        volume = np.bincount(walk.nodes, walk.capacities * (jumping > 0), len(self.grid))
         return np.minimum(self._around(flow) / self._around(volume).clip(1e-300), kind.gamma0)
 
     def free_share(self, species: int) -> np.ndarray:

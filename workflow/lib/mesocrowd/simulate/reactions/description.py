@@ -12,20 +12,22 @@ import numpy as np
 from mesocrowd import schemas
 from mesocrowd.errors import InputError
 from mesocrowd.files import PathLike
+from mesocrowd.geometry.soft.options import MAPS
 from mesocrowd.lattice.grid import Grid
 from mesocrowd.simulate.reactions.chemistry import Reaction
 from mesocrowd.simulate.reactions.events import Amount, Event
 from mesocrowd.simulate.reactions.quantities import Quantities
 from mesocrowd.simulate.reactions.regions import Place, Region
 
-FILE_KEYS = ("layout", "outline", "rates", "ensemble", "image", "sbml", "file")
+FILE_KEYS = ("layout", "outline", "rates", "ensemble", "image", "sbml", "file", *MAPS)
 
 
 @dataclass(frozen=True, eq=False)
 class Species:
     """A kind of molecule. It has a stored `table`, or else the `recipe` of one.
 
-    It lives in `place`, and `held` has its concentration on some walls.
+    It lives in `place`, and `held` has its concentration on some walls. It may be anchored on a
+    `surface`: 'crowders', 'outline' or a label.
     """
 
     name: str
@@ -36,6 +38,7 @@ class Species:
     recipe: dict[str, Any] | None
     place: Place
     held: dict[str, Amount]
+    surface: str | float | None = None
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from mesocrowd.simulate.reactions.quantities import Quantities, naming
 from mesocrowd.simulate.reactions.regions import EVERYWHERE, Place, RegionReader
 from mesocrowd.simulate.reactions.units import LENGTH, NUMBER, TIME, Dimension
 
-AMOUNT_KEYS = {"count", "concentration", "per"}
+AMOUNT_KEYS = {"count", "concentration", "per", "density"}
 WHERE_KEYS = {"at", "inside", "outside"}
 VERBS = {  # and the keys that go with each
     "set": AMOUNT_KEYS | WHERE_KEYS,
@@ -31,15 +31,19 @@ class Where:
 
 @dataclass(frozen=True)
 class Amount:
-    """A number of molecules, or a concentration `per` 'accessible' or 'total' volume."""
+    """A number of molecules, or a concentration `per` 'accessible' or 'total' volume or 'area'.
+
+    In 2D, `thickness` turns the length of a surface into an area.
+    """
 
     value: Expression
     per: str | None = None
+    thickness: float = 1.0
 
 
 @dataclass(frozen=True)
 class Add:
-    """Spread molecules evenly over the space that is open to them."""
+    """Spread molecules over the space that is open to them: evenly, or in proportion to K."""
 
     species: str
     amount: Amount
@@ -95,6 +99,7 @@ class EventReader:
     dimension: int
     per: str  # the volume that concentrations refer to, unless an entry says otherwise
     warnings: list[str]
+    anchored: Collection[str] = ()
 
     def initial(self, entry: Mapping[str, Any], usual: Amount | None = None) -> Add:
         """An entry that states no amount has the `usual` one."""
@@ -117,7 +122,9 @@ class EventReader:
         return Event(key, time, self._actions(verbs[0], entry))
 
     def amount(self, entry: Mapping[str, Any]) -> Amount:
-        """From the keys `count`, or `concentration` and `per`."""
+        """From the keys `count`, `density`, or `concentration` and `per`."""
+        if "density" in entry:
+            return self._density(entry)
         if ("count" in entry) == ("concentration" in entry):
             raise InputError("give either count or concentration.")
         if "count" in entry:
@@ -134,6 +141,17 @@ class EventReader:
             )
         with naming("concentration"):
             return Amount(self.quantities.expression(given, wanted), entry.get("per", self.per))
+
+    def _density(self, entry: Mapping[str, Any]) -> Amount:
+        if len(AMOUNT_KEYS & set(entry)) > 1:
+            raise InputError("give a density without count, concentration and per.")
+        if not any(entry.get(key) in self.anchored for key in ("species", "set", "add")):
+            raise InputError("a density is for an anchored species. Give that a surface.")
+        thickness = self.quantities.units and self.quantities.units.thickness
+        with naming("density"):
+            wanted = Dimension(-2 if thickness else 1 - self.dimension)
+            value = self.quantities.expression(entry["density"], wanted)
+        return Amount(value, "area", thickness or 1.0)
 
     def _actions(self, verb: str, entry: Mapping[str, Any]) -> tuple[Action, ...]:
         name, expression = entry[verb], self.quantities.expression

@@ -20,6 +20,7 @@ from mesocrowd.simulate.reactions import cautions
 from mesocrowd.simulate.reactions.crowding import Crowding, Species
 from mesocrowd.simulate.reactions.mass_action import MassAction, Side
 from mesocrowd.simulate.reactions.meeting import STRIDE, Meeting
+from mesocrowd.simulate.reactions.partitioning import Partitioning
 from mesocrowd.simulate.reactions.resistance import (
     CRITICAL_H,
     Delays,
@@ -48,7 +49,7 @@ class Kinetics:
         self, species: Sequence[Species], medium_for: Callable[[float], Medium] | None
     ) -> None:
         self.species, self._crowding = species, Crowding(species, medium_for)
-        self.sites = self._crowding.sites
+        self.sites, self._partitioning = self._crowding.sites, Partitioning(self._crowding)
         self._open = self.sites.seen(self.sites.spread([~kind.walk.closed for kind in species]))
 
     def room(self, members: Sequence[int]) -> np.ndarray:
@@ -75,11 +76,14 @@ class Kinetics:
         ]
         values = np.zeros((len(self.sites), len(reactions)))
         warnings = list(cautions.about_geometry(self._crowding, meetings))
+        warnings += cautions.about_softness(self._crowding, reactions)
+        capacities = self._crowding.volumes * self._crowding.partitions
         cases = zip(reactions, meetings, own, _shared(reactions, own), strict=True)
         for k, (reaction, meeting, alone, shared) in enumerate(cases):
             reversible = reaction.way[::-1] in ways
             volume = meeting.volume * self._allowed(reaction, reversible)
-            reactants = self._crowding.volumes[:, list(reaction.reactants)].clip(1e-100)
+            volume = volume * self._partitioning.weight(reaction, reversible)
+            reactants = capacities[:, list(reaction.reactants)].clip(1e-100)
             values[:, k] = reaction.constant * volume / reactants.prod(axis=1)
             if shared:
                 values[:, k] *= shared.factor(solver)[self.sites.nodes]
@@ -107,7 +111,9 @@ class Kinetics:
         return [meetings[min(reaction.way, reaction.way[::-1])] for reaction in reactions]
 
     def _sigma(self, reaction: MassAction) -> float:
-        if len(reaction.reactants) != 2:
+        members = reaction.reactants + reaction.products
+        # On a surface, the pair is in contact already wherever the mobile one touches it.
+        if len(reaction.reactants) != 2 or any(self.species[k].anchors for k in members):
             return 0.0
         sigma = reaction.sigma or sum(self.species[k].radius for k in reaction.reactants)
         where = f"reaction '{reaction.equation}'"

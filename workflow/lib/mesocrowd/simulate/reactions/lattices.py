@@ -10,18 +10,22 @@ import numpy as np
 from mesocrowd.errors import InputError
 from mesocrowd.geometry.box import DIRECTIONS
 from mesocrowd.geometry.medium import Medium
+from mesocrowd.geometry.soft.options import MAPS
+from mesocrowd.lattice.compute import RateProblem
 from mesocrowd.lattice.rates import Rates, read_rates, walk_of
 from mesocrowd.lattice.recipe import problem_from
 from mesocrowd.lattice.walk import Walk
 from mesocrowd.simulate.reactions import kinetics
+from mesocrowd.simulate.reactions.anchors import Anchors, anchors_on
 from mesocrowd.simulate.reactions.description import Description, Species
 from mesocrowd.simulate.reactions.moving import Ensemble
+from mesocrowd.simulate.reactions.quantities import naming
 from mesocrowd.simulate.reactions.regions import EVERYWHERE, Place
 from mesocrowd.simulate.reactions.shares import Shares, shares_of, total_volume
 from mesocrowd.tables import read_table
 
 Solve = Callable[..., Rates]  # from a recipe and the folder of its files
-SOLIDS = ("layout", "crowders", "outline")
+SOLIDS = ("layout", "crowders", "outline", *MAPS)
 
 
 class Lattices:
@@ -33,6 +37,8 @@ class Lattices:
         Each species' walk at its own γ₀, before any region confines it.
     volumes
         The volume that is accessible to the species, within the region that confines it.
+    partitions
+        Its mean K there. For an anchored species, the area of its surface over that volume.
     held
         Whether the site is on a wall that holds the species at a concentration.
     open
@@ -44,24 +50,32 @@ class Lattices:
         self.grid = self.species[0].grid
         self.medium, self._shares = cache(self._medium), cache(self._row_shares)
         self._walk_in_table = cache(lambda species: walk_of(self.tables[species]))
+        self._problem, self._anchors_on = cache(self._own_problem), cache(self._find_anchors)
         self._ensembles = self._read_ensembles()
         self.tables = [] if model.moving else _tables(self.species, folder, solve)
         # A stored table may come from crowders that `geometry` does not describe.
         self.crowded = any(key in (model.geometry or {}) for key in SOLIDS)
         described = self.crowded or not any(kind.table for kind in self.species)
         self.walks = [self._walk(k) for k in range(len(self.species))]
+        soft = any("soft" in rates.about for rates in self.tables)
         self.kinetics = kinetics.Kinetics(
             [
                 kinetics.Species(
-                    kind.radius, kind.gamma0, walk, self.tables[k] if self.tables else None
+                    kind.radius,
+                    kind.gamma0,
+                    self.walks[k],
+                    self.tables[k] if self.tables else None,
+                    self._problem(self._first_twin(k)).medium if soft and kind.recipe else None,
+                    self.anchors(k),
                 )
-                for k, (kind, walk) in enumerate(zip(self.species, self.walks, strict=True))
+                for k, kind in enumerate(self.species)
             ],
             self.medium if described and not model.moving else None,
         )
         self.sites = self.kinetics.sites
         confined = self.confined(self.walks)
         self.volumes = self.sites.spread([walk.volumes for walk in confined])
+        self.partitions = self.sites.spread([np.ones(len(a)) * a.partitions for a in confined])
         usable = self.sites.spread([~(walk.closed | walk.absorbing) for walk in confined])
         on_walls = self.grid.on_walls(self.grid.indices[self.sites.nodes])
         self.walls = dict(zip(DIRECTIONS, on_walls.T, strict=False))
@@ -87,18 +101,24 @@ class Lattices:
             for k, (kind, walk) in enumerate(zip(self.species, walks, strict=True))
         ]
 
-    def share(self, place: Place, species: int) -> np.ndarray:
-        """By site: the share of a species' free space that lies in a place."""
-        result = np.zeros(len(self.sites))
-        result[self.sites.of_rows[species]] = self._row_shares_of(place, species).volumes
+    def anchors(self, species: int) -> Anchors | None:
+        """Where a species sits, if it is anchored."""
+        kind = self.species[species]
+        with naming(f"species.{kind.name}.surface"):
+            twin = self._first_twin(species)
+            return None if kind.surface is None else self._anchors_on(kind.surface, twin)
+
+    def share(self, place: Place, species: int, by_volume: bool = False) -> np.ndarray:
+        """By site: the share of a species' free space in a place, weighted by K or not."""
+        result, shares = np.zeros(len(self.sites)), self._row_shares_of(place, species)
+        result[self.sites.of_rows[species]] = shares.volumes if by_volume else shares.molecules
         return result
 
-    def molecules_in(self, place: Place, species: int) -> np.ndarray:
-        """By site: the share of a species' molecules that are in a place."""
+    def molecules_in(self, place: Place, species: int, by_volume: bool = False) -> np.ndarray:
+        """By site: the share of a species' molecules, or of its volume, that is in a place."""
         home = self.species[species].place
-        return (self.share(place & home, species) / self.share(home, species).clip(1e-300)).clip(
-            0, 1
-        )
+        part, whole = (self.share(each, species, by_volume) for each in (place & home, home))
+        return (part / whole.clip(1e-300)).clip(0, 1)
 
     def total_volume(self, place: Place = EVERYWHERE) -> float:
         """The volume of a place, crowders included, but not what is beyond an outline."""
@@ -116,6 +136,15 @@ class Lattices:
     def _medium(self, radius: float) -> Medium:
         return problem_from({**(self._model.geometry or {}), "r": radius}, self._folder).medium
 
+    def _own_problem(self, species: int) -> RateProblem:
+        """With the species' own soft obstacles."""
+        return problem_from(self.species[species].recipe or {}, self._folder)
+
+    def _find_anchors(self, surface: str | float, species: int) -> Anchors:
+        inner = self.tables[species].table.filter(like="inner_").to_numpy()
+        walk = self._walk_in_table(species)
+        return anchors_on(surface, self._problem(species), walk, inner if inner.size else None)
+
     def _row_shares_of(self, place: Place, species: int) -> Shares:
         return self._shares(place, self._first_twin(species))
 
@@ -126,11 +155,13 @@ class Lattices:
 
     def _row_shares(self, place: Place, species: int) -> Shares:
         walk, known = self.walks[species], self.crowded and place != EVERYWHERE
-        centroids = walk.positions
+        centroids = inner = walk.positions
         if self.tables and "centroid_x" in (table := self.tables[species].table):
-            centroids = table.filter(like="centroid_").to_numpy()
+            centroids, inner = (table.filter(like=a).to_numpy() for a in ("centroid_", "inner_"))
         medium = self.medium(self.species[species].radius) if known else None
-        return shares_of(place, walk, medium, centroids)
+        if np.ndim(walk.partitions) and self.species[species].recipe and place != EVERYWHERE:
+            medium = self._problem(species).medium
+        return shares_of(place, walk, medium, centroids, inner)
 
     def _read_ensembles(self) -> list[Ensemble]:
         if not (moving := self._model.moving):
@@ -144,12 +175,16 @@ class Lattices:
             return Walk.from_exits(kind.grid, np.ones(len(kind.grid)))
         rates = self.tables[species]
         factor = kind.gamma0 / rates.about["gamma0"]
-        if kind.table and factor not in (0, 1) and rates.table["rate_loss"].any():
+        fixed = rates.table["rate_loss"].any() or "membranes" in rates.about.get("soft", ())
+        if kind.table and factor not in (0, 1) and fixed:
             raise InputError(
-                f"species.{kind.name}: its table has losses, which do not scale with gamma0. "
+                f"species.{kind.name}: its table has losses or membranes, which do not scale with "
+                "gamma0. "
                 f"Compute the table with --gamma0 {kind.gamma0:g}."
             )
-        return self._walk_in_table(self._first_twin(species)).faster(factor)
+        walk = self._walk_in_table(self._first_twin(species)).faster(factor)
+        anchors = self.anchors(species)
+        return anchors.holding(walk) if anchors else walk
 
 
 def _tables(species: Sequence[Species], folder: Path, solve: Solve) -> list[Rates]:

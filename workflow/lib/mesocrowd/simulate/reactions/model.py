@@ -14,6 +14,7 @@ from mesocrowd.errors import InputError
 from mesocrowd.lattice.recipe import rates_from
 from mesocrowd.lattice.walk import Walk
 from mesocrowd.simulate.reactions.amounts import Adding, Planner, Step, size_of
+from mesocrowd.simulate.reactions.cautions import TOLERANCE
 from mesocrowd.simulate.reactions.chemistry import Reaction
 from mesocrowd.simulate.reactions.events import Change, Event
 from mesocrowd.simulate.reactions.expressions import evaluate, names_in, substitute
@@ -61,6 +62,7 @@ class Model:
             self._check_contact(reaction)
         self.lattices = Lattices(description, folder, solve)
         self._check_units()
+        self._check_anchors()
         self.regions = {"all": np.ones(self.lattices.volumes.shape)}
         for name, region in description.regions.items():
             self.regions[name] = self._region(name, Place(frozenset([region])))
@@ -120,6 +122,14 @@ class Model:
                 f"its files have lengths in {' and '.join(sorted(stated))}. Add a line such as "
                 "units: {length: um, time: s}, so that they can be converted."
             )
+
+    def _check_anchors(self) -> None:
+        for number, kind in enumerate(self.description.species):
+            if (anchors := self.lattices.anchors(number)) and anchors.hidden > TOLERANCE:
+                self.warn(
+                    f"{kind.name} is left off {anchors.hidden:.0%} of its surface, which a "
+                    f"molecule of radius {kind.radius:g} cannot reach."
+                )
 
     def _region(self, name: str, place: Place) -> np.ndarray:
         lattices = self.lattices

@@ -37,11 +37,15 @@ class Jumps(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """`volumes` are by site and species. `channels` include losses and held walls' supply."""
+    """`volumes`, and `capacities` that weight them by K, are by site and species.
+
+    `channels` include losses and held walls' supply.
+    """
 
     names: list[str]
     sites: Sites
     volumes: np.ndarray
+    capacities: np.ndarray
     jumps: list[Jumps]
     channels: list[Channel]
 
@@ -75,7 +79,8 @@ class Network:
                 ),
             ]
         active = [channel for channel in channels if channel.changes and channel.constants.any()]
-        return Network(names, sites, volumes, all_jumps, active)
+        capacities = sites.spread([walk.capacities for walk in walks])
+        return Network(names, sites, volumes, capacities, all_jumps, active)
 
     def stoichiometry(self) -> np.ndarray:
         """By channel and species."""

@@ -56,11 +56,11 @@ class Deterministic:
         self._guests = np.flatnonzero(self._rows.ravel() != np.arange(kinds * count))
         self._volumes = network.volumes.T.ravel()
         self._diffusion = _diffusion(network)
-        self._hierarchy = Hierarchy(self._diffusion, self._volumes, network.sites)
+        self._hierarchy = Hierarchy(self._diffusion, network.capacities.T.ravel(), network.sites)
         self._laws = [_Law.of(c, network.names) for c in network.channels if c.law is not None]
         self._mass_action = [channel for channel in network.channels if channel.law is None]
         self._tables = _tables(self._mass_action, count)
-        volumes = network.volumes.T
+        volumes = network.capacities.T
         self._sizes = (volumes / volumes.mean(axis=1, keepdims=True).clip(1e-300)).clip(1e-3)
         self._trace = 0.0
 

@@ -15,6 +15,7 @@ from mesocrowd.simulate.reactions.description import Description, Moving, Specie
 from mesocrowd.simulate.reactions.events import Add, Event, EventReader
 from mesocrowd.simulate.reactions.quantities import Quantities, naming, words_in
 from mesocrowd.simulate.reactions.regions import RegionReader
+from mesocrowd.simulate.reactions.soft_species import check_anchored, hosted, with_all_labels
 from mesocrowd.simulate.reactions.species import (
     Solvent,
     SpeciesEntry,
@@ -50,15 +51,22 @@ class ModelReader:
             raise InputError("the key 'species' is missing. Add it, or name a file under sbml.")
         if both := set(names) & set(self.quantities.initial):
             raise InputError(f"{min(both)} is both a species and a parameter. Rename one.")
+        own = {name: spec.get("species", {}).get(name) or {} for name in names}
         self._given = {
-            name: spec.get("all_species", {}) | (spec.get("species", {}).get(name) or {})
-            for name in names
+            name: entry if "surface" in entry else spec.get("all_species", {}) | entry
+            for name, entry in own.items()
         }
         self._solvent = Solvent.of(spec, self.quantities)
-        self._entries = [
+        entries = [
             read_species(name, entry, self._geometry, self.quantities, self._solvent)
             for name, entry in self._given.items()
         ]
+        self._geometry = with_all_labels(self._geometry, entries)
+        entries = [replace(a, geometry=with_all_labels(a.geometry, entries)) for a in entries]
+        equations = [entry["equation"] for entry in spec["reactions"]]
+        # Any of an SBML file's species may be a partner.
+        self._entries = hosted(entries, equations + [" ".join(names)] * bool(self._sbml))
+        self._surfaces = {a.name: a.surface for a in entries if a.surface is not None}
 
     @property
     def recipes(self) -> list[dict[str, Any]]:
@@ -80,7 +88,9 @@ class ModelReader:
             with naming(f"regions.{name}"):
                 regions.named[name] = regions.region(entry)
         per = spec.get("concentrations", "accessible")
-        reader = EventReader(self._given, quantities, regions, dimension, per, self._warnings)
+        reader = EventReader(
+            self._given, quantities, regions, dimension, per, self._warnings, self._surfaces
+        )
         species = [
             self._species(entry, tables.get(entry.name), grid, reader)
             for entry, grid in zip(self._entries, grids, strict=True)
@@ -160,12 +170,13 @@ class ModelReader:
                 gamma0 = self._solvent.diffusivity(radius) if self._solvent else about["gamma0"]
             assert gamma0 is not None
             place = reader.regions.place(given)
-        if self._units and not self._solvent and "gamma0" not in given:
+        assumed = "gamma0" not in given and entry.surface is None
+        if self._units and not self._solvent and assumed:
             self._warnings.append(
                 f"{key} has no gamma0, so it diffuses at {gamma0:g} "
                 f"{self._units.spelt(DIFFUSIVITY)}. Give gamma0, or the model a viscosity."
             )
-        if self._solvent and "gamma0" not in given and grid.dimension == 2:
+        if self._solvent and assumed and grid.dimension == 2:
             self._warnings.append(
                 "Stokes–Einstein holds for a sphere in a 3D fluid. In a membrane, give gamma0."
             )
@@ -176,7 +187,9 @@ class ModelReader:
                 raise InputError("a held wall must be reflecting in the table. Compute it so.")
         table = self._folder / entry.table if entry.table else None
         recipe = None if table else entry.recipe
-        return Species(entry.name, float(radius), gamma0, grid, table, recipe, place, held)
+        return Species(
+            entry.name, float(radius), gamma0, grid, table, recipe, place, held, entry.surface
+        )
 
     def _reactions(self, reader: EventReader) -> list[Reaction]:
         reactions = self._sbml.reactions(reader.dimension) if self._sbml else []
@@ -186,6 +199,8 @@ class ModelReader:
                 reactions += read_reaction(
                     entry, self._given, self.quantities, reader.dimension, place
                 )
+        for reaction in reactions:
+            check_anchored(reaction, self._surfaces)
         return reactions
 
     def _initial(self, reader: EventReader) -> list[Event]:
@@ -238,10 +253,10 @@ class ModelReader:
         recipes = [species.geometry or {} for species in self._entries]
         others = {key for recipe in recipes for key in recipe} - {"box", "h", "boundary", "unit"}
         with naming("moving"):
-            if others or any(species.table for species in self._entries):
+            if others or self._surfaces or any(species.table for species in self._entries):
                 raise InputError(
-                    "the ensemble stands for the crowders. Give no rate tables, and only box, h "
-                    "and boundary under geometry."
+                    "the ensemble stands for the crowders. Give no rate tables or surfaces, and "
+                    "only box, h and boundary under geometry."
                 )
             tau, select = (
                 self.quantities.positive(entry["tau"], TIME),

@@ -1,11 +1,14 @@
 """How much of each voxel, and of each face between voxels, lies in a place."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from mesocrowd.geometry.medium import Medium
+from mesocrowd.geometry.soft.phases import AtPoints, OnGrid
+from mesocrowd.lattice.columns import WITHIN
 from mesocrowd.lattice.grid import Grid
 from mesocrowd.lattice.walk import Walk
 from mesocrowd.simulate.reactions.regions import EVERYWHERE, Place
@@ -16,30 +19,46 @@ BOX_SAMPLES = {2: 600, 3: 96}  # along the whole box, for the volume inside an o
 
 @dataclass(frozen=True, eq=False)
 class Shares:
-    """By row of a walk: the share of its free space in a place, and that of each of its faces."""
+    """By row of a walk: the share of its free space in a place, and that of each of its faces.
+
+    `molecules` is the share of its molecules there, which differs where K varies.
+    """
 
     volumes: np.ndarray
+    molecules: np.ndarray
     faces: np.ndarray
 
     def confine(self, walk: Walk) -> Walk:
         """The walk of a molecule that the place's edge reflects. Detailed balance is kept."""
         sources, targets, directions = walk.sources, walk.targets, walk.directions
         open_ = np.minimum(self.faces[sources, directions], self.faces[targets, directions ^ 1])
+        within = np.minimum(self.volumes[sources], self.volumes[targets])
+        open_ = np.where(directions == WITHIN, within, open_)
+        denser = self.molecules / self.volumes.clip(1e-300) if np.ndim(walk.partitions) else 1.0
         return replace(
             walk,
+            partitions=walk.partitions * denser,
             volumes=walk.volumes * self.volumes,
             closed=walk.closed | (self.volumes == 0),
-            rates=walk.rates * open_ / self.volumes[sources].clip(1e-300),
+            rates=walk.rates * open_ / self.molecules[sources].clip(1e-300),
         )
 
 
-def shares_of(place: Place, walk: Walk, medium: Medium | None, centroids: np.ndarray) -> Shares:
-    """Crowders count if their `medium` is known. `centroids` tell the sides of a cut voxel."""
+def shares_of(
+    place: Place, walk: Walk, medium: Medium | None, centroids: np.ndarray, inner: np.ndarray
+) -> Shares:
+    """Crowders count if their `medium` is known.
+
+    The rows' `centroids`, and an `inner` point of each, tell the sides of a cut voxel.
+    """
     grid = walk.grid
     if place == EVERYWHERE:
-        return Shares(np.ones(len(walk)), np.ones((len(walk), 2 * grid.dimension)))
+        return Shares(
+            np.ones(len(walk)), np.ones(len(walk)), np.ones((len(walk), 2 * grid.dimension))
+        )
     least, most = _range_of_cover(place, grid)
-    volumes = least[walk.nodes]
+    volumes, molecules = least[walk.nodes], least[walk.nodes]
+    soft = medium.soft if medium and np.ndim(walk.partitions) else None
     faces = np.repeat(volumes[:, None], 2 * grid.dimension, axis=1)
     count = 2 * int(np.clip(np.ceil(grid.h / place.detail), *SAMPLES[grid.dimension]) // 2)
     by_node = np.argsort(walk.nodes, kind="stable")
@@ -49,16 +68,32 @@ def shares_of(place: Place, walk: Walk, medium: Medium | None, centroids: np.nda
         cells = [_cells(grid, axis, [k], count) for axis, k in enumerate(grid.indices[node])]
         cover = place.cover([_wrapped(grid, axis, ends) for axis, ends in enumerate(cells)])
         sides = _sides(cells, medium, centroids[rows])
+        weights, places = (
+            np.ones(cover.shape),
+            OnGrid([a.mean(axis=1) for a in cells], grid.h / count),
+        )
+        if soft:
+            weights = soft.partition(places)
+            if soft.has_membranes and len(rows) > 1:
+                own = soft.compartments(AtPoints(inner[rows], places.cell))
+                sides = _by_compartment(sides, soft.compartments(places), own)
+            sides[weights == 0] = -1
         for side, row in enumerate(rows):
-            volumes[row], faces[row] = _means(cover, sides == side)
-    return Shares(volumes, faces * (volumes > 0)[:, None])
+            mine = sides == side
+            volumes[row], faces[row] = _means(cover, mine)
+            molecules[row] = volumes[row]
+            if soft and mine.any():
+                molecules[row] = np.average(cover[mine], weights=weights[mine])
+    return Shares(volumes, molecules, faces * (volumes > 0)[:, None])
 
 
 def total_volume(place: Place, grid: Grid, medium: Medium | None) -> float:
     """The volume of a place in the box and in any outline, with the crowders counted in."""
     if medium is None or len(medium.solids) == 1:
         bare = Walk.from_exits(grid, np.ones(len(grid)))
-        return float(shares_of(place, bare, None, bare.positions).volumes @ grid.volumes)
+        return float(
+            shares_of(place, bare, None, bare.positions, bare.positions).volumes @ grid.volumes
+        )
     count, box = BOX_SAMPLES[grid.dimension], grid.box
     edges = [np.linspace(a, b, count + 1) for a, b in zip(box.low, box.high, strict=True)]
     cells = [np.column_stack([line[:-1], line[1:]]) for line in edges]
@@ -109,6 +144,13 @@ def _sides(cells: list[np.ndarray], medium: Medium | None, centroids: np.ndarray
         points = (sums / np.bincount(pieces).clip(1)[:, None])[pieces]
     nearest = np.linalg.norm(points[:, None] - centroids, axis=2).argmin(axis=1)
     return np.where(free, nearest, -1).reshape(shape)
+
+
+def _by_compartment(sides: np.ndarray, of_cells: Any, of_rows: Any) -> np.ndarray:
+    """Move each cell whose side is across a membrane to the largest side of its own compartment."""
+    matches = of_cells[..., None] == of_rows
+    nearest = np.where(matches.any(axis=-1), matches.argmax(axis=-1), -1)
+    return np.where((sides < 0) | (of_rows[sides] == of_cells), sides, nearest)
 
 
 def _means(cover: np.ndarray, mine: np.ndarray) -> tuple[float, list[float]]:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from mesocrowd.geometry.medium import Medium
+from mesocrowd.geometry.soft.phases import OnGrid
 from mesocrowd.lattice.walk import Walk
 
 SAMPLES = {2: 48, 3: 16}  # along a voxel
@@ -26,11 +27,23 @@ def holding_rows(
 
     `points` and `marks` have a point for each row of the two.
     """
-    by_node = np.argsort(small.nodes, kind="stable")
-    first = np.searchsorted(small.nodes[by_node], np.arange(len(small.grid) + 1))
-    holders, positions = by_node[first[large.nodes]], small.positions
+    return rows_at(small, large.nodes, points, marks, locate, large.volumes > 0)
+
+
+def rows_at(
+    walk: Walk,
+    nodes: np.ndarray,
+    points: np.ndarray,
+    marks: np.ndarray,
+    locate: Locator,
+    wanted: np.ndarray | bool = True,
+) -> np.ndarray:
+    """The row that holds each point, given its node. One that is not `wanted` gets the first."""
+    by_node = np.argsort(walk.nodes, kind="stable")
+    first = np.searchsorted(walk.nodes[by_node], np.arange(len(walk.grid) + 1))
+    holders, positions = by_node[first[nodes]], walk.positions
     for node in np.flatnonzero(np.diff(first) > 1):
-        rows = np.flatnonzero((large.nodes == node) & (large.volumes > 0))
+        rows = np.flatnonzero((nodes == node) & wanted)
         sides = by_node[first[node] : first[node + 1]]
         if len(rows):
             holders[rows] = sides[locate(positions[sides[0]], points[rows], marks[sides])]
@@ -76,7 +89,7 @@ def _flood(
         for voxels in (1, 3):
             clearance, axes = sampled(voxels)
             indices = tuple(np.searchsorted(x, a) for x, a in zip(axes, both.T, strict=True))
-            pools = ndimage.label(clearance > level * h / SAMPLES[len(node)])[0][indices]
+            pools = _pools(medium, axes, clearance > level * h / SAMPLES[len(node)])[indices]
             own = pools[: len(points), None]
             joined = (own == pools[len(points) :]) & (own > 0)
             found = lost & joined.any(axis=1)
@@ -85,6 +98,17 @@ def _flood(
             if not lost.any():
                 return sides
     return sides
+
+
+def _pools(medium: Medium, axes: list[np.ndarray], free: np.ndarray) -> np.ndarray:
+    """Number the connected pieces of the free samples, from 1. A membrane parts them too."""
+    places = OnGrid(axes, np.diff(axes[0]).max())
+    sides = medium.soft.compartments(places) if medium.soft else None
+    pools = np.zeros(free.shape, int)
+    for side in [None] if sides is None else np.unique(sides):
+        found = ndimage.label(free & (sides == side))[0]
+        pools += (found + pools.max()) * (found > 0)
+    return pools
 
 
 def _sample(

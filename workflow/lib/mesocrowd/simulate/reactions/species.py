@@ -11,6 +11,7 @@ from scipy.constants import Boltzmann
 from mesocrowd import schemas
 from mesocrowd.errors import InputError, suggestion
 from mesocrowd.geometry.box import DIRECTIONS, Box, reactivity
+from mesocrowd.geometry.soft.options import COATS, LABELS, MAPS, NO_BARRIER
 from mesocrowd.simulate.reactions.quantities import Quantities, naming
 from mesocrowd.simulate.reactions.units import (
     DIFFUSIVITY,
@@ -24,8 +25,9 @@ from mesocrowd.simulate.reactions.units import (
 
 # Options of a recipe whose dimension is checked. Any other may carry a unit too, and is converted.
 LENGTHS = ("box", "h", "outline", "radius", "pixel_size", "outline_pixel_size", "R", "within")
-DIMENSIONS = dict.fromkeys((*LENGTHS, "free_nodes_for"), LENGTH) | {"phi": NUMBER}
-TEXTS = (".layout", ".outline", ".tomogram", ".unit")  # never read as values
+DIMENSIONS = dict.fromkeys((*LENGTHS, "free_nodes_for", "width", "range"), LENGTH)
+DIMENSIONS |= dict.fromkeys(("phi", "D", "K", "depth"), NUMBER) | {"P": SPEED}
+TEXTS = (".layout", ".outline", ".tomogram", ".unit", *MAPS)  # never read as values
 SHARED = ("box", "h", "layout", "crowders", "outline", "scheme")  # no species has its own
 ROOM_TEMPERATURE = 298.15  # K
 
@@ -73,6 +75,7 @@ class SpeciesEntry:
 
     `geometry` is the model's, with this species' own options. `walls` has its own conditions, of
     which a held wall's is a mapping. With a stored `table`, None stands for the table's value.
+    One that is anchored on a `surface` lives on the lattice of a `host`, if it has a partner.
     """
 
     name: str
@@ -81,10 +84,14 @@ class SpeciesEntry:
     table: str | None
     geometry: dict[str, Any] | None
     walls: dict[str, Any]
+    surface: str | float | None = None
+    host: "SpeciesEntry | None" = None
 
     @property
     def recipe(self) -> dict[str, Any]:
         """The options of its rate table. Species that differ in γ₀ alone share one if they can."""
+        if self.host:
+            return self.host.recipe
         assert self.geometry is not None
         gamma0 = self.gamma0 if self.gamma0 and _has_own_speed(self.geometry) else 1.0
         return self.geometry | {"r": self.radius, "gamma0": gamma0}
@@ -112,6 +119,12 @@ def read_species(
 ) -> SpeciesEntry:
     """One entry under `species`. No file is opened."""
     key, numbers = f"species.{name}", {}
+    if "surface" in entry:
+        if spare := set(entry) - {"surface", "inside", "outside"}:
+            raise InputError(f"{key} is anchored, and takes no {min(spare)}. Leave it out.")
+        if geometry is None:
+            raise InputError(f"{key} is anchored, and needs a geometry. Add one.")
+        return SpeciesEntry(name, 0.0, 0.0, None, geometry, {}, entry["surface"])
     for option, dimension in (("radius", LENGTH), ("gamma0", DIFFUSIVITY)):
         if option in entry:
             with naming(f"{key}.{option}"):
@@ -136,7 +149,7 @@ def read_species(
             conditions = walls | dict.fromkeys(held, "reflecting")
             own["boundary"] = _overlaid(geometry, conditions)
     if geometry and own:
-        geometry = read_geometry(geometry | own, quantities, f"{key}.geometry")
+        geometry = read_geometry(_overridden(geometry, own), quantities, f"{key}.geometry")
     radius, gamma0 = numbers.get("radius"), numbers.get("gamma0")
     return SpeciesEntry(name, radius, gamma0, entry.get("rates"), geometry, walls)
 
@@ -155,6 +168,18 @@ def on_walls(conditions: Mapping[str, Any], box: Box) -> dict[str, Any]:
     return result
 
 
+def _overridden(geometry: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """A species' own coat replaces the common one, and its own labels replace those alone."""
+    coated = any(key in own for key in COATS)
+    merged = {key: value for key, value in geometry.items() if not (coated and key in COATS)}
+    merged |= own
+    for key in LABELS:
+        if isinstance(own.get(key), list):
+            named = [item.get("value") for item in own[key] if isinstance(item, Mapping)]
+            merged[key] = [a for a in geometry.get(key, ()) if a["value"] not in named] + own[key]
+    return merged
+
+
 def _by_wall(boundary: Any) -> dict[str, Any]:
     if isinstance(boundary, Mapping):
         return {"": boundary} if "concentration" in boundary else dict(boundary)
@@ -170,9 +195,10 @@ def _overlaid(geometry: Mapping[str, Any], conditions: Mapping[str, Any]) -> dic
 
 
 def _has_own_speed(geometry: Mapping[str, Any]) -> bool:
-    """Whether a surface has a finite reactivity, so that rates are not proportional to γ₀."""
+    """Whether a surface has a finite reactivity or permeability, which do not scale with γ₀."""
     rates = list(Box.of(geometry["box"], geometry.get("boundary", "reflecting")).reactivities)
     rates += [reactivity(geometry[key], key) for key in geometry if key.endswith("_boundary")]
+    rates += [each["P"] for each in geometry.get("membranes", ()) if each["P"] < NO_BARRIER]
     return any(0 < rate < math.inf for rate in rates)
 
 

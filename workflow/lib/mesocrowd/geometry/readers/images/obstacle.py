@@ -149,7 +149,7 @@ def _given(
         typed = [(colours.colour_value if coloured else float)(a.strip()) for a in text.split(",")]
     except ValueError:
         raise mismatch from None
-    wanted = tuple(_as_stored(value, present) for value in typed)
+    wanted = tuple(as_stored(value, present) for value in typed)
     if absent := set(wanted).difference(present):
         # One slice or tile of a mask may well be all of one value.
         if exact and len(present) > 1:
@@ -158,7 +158,7 @@ def _given(
     return Rule("among", wanted)
 
 
-def _as_stored(value: float, present: list[float]) -> float:
+def as_stored(value: float, present: list[float]) -> float:
     """The stored value that a typed one means: 0.1 is not exact in 32 bits."""
     nearest = min(present, key=lambda stored: abs(stored - value))
     whole_numbers = float(value).is_integer() and nearest.is_integer()
