@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from support import snakemake
 from test_soft import BALL, ball
 
-from mesocrowd import InputError, run_model
+from mesocrowd import InputError, read_table, run_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -89,7 +90,9 @@ def test_areas_are_those_of_the_surface_and_not_of_the_staircase(tmp_path, dimen
     assert sites(outline | {"scheme": "conservative"}, "outline") == pytest.approx(area, rel=0.01)
 
 
-@pytest.mark.parametrize(("solver", "tolerance"), [("ode", 0.005), ("ssa", 0.03)])
+@pytest.mark.parametrize(
+    ("solver", "tolerance"), [("ode", 0.005), pytest.param("ssa", 0.03, marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("K", [1, 4])
 def test_transient_binding_follows_langmuirs_isotherm(tmp_path, K, solver, tolerance):
     discs = pd.DataFrame({"x": [1.1, 2.9, 3.9], "y": [1.3, 2.6, 0.4], "radius": 0.5})
@@ -123,3 +126,28 @@ def test_what_a_surface_cannot_do_is_refused(tmp_path, change, message):
     species = {"A": {"radius": 0.1}, "S": {"surface": "crowders"}}
     with pytest.raises(InputError, match=message):
         run_model({"geometry": cell(tmp_path)[0], "species": species, "times": [0]} | change)
+
+
+@pytest.mark.slow
+def test_the_workflow_takes_coats_and_maps_and_audits_them(tmp_path, cli):
+    tifffile.imwrite(tmp_path / "grey.tif", np.full((16, 16), 0.25, np.float32))
+    common = {"shape": "disc", "R": 0.2, "phi": 0.2, "r": 0.02, "seeds": 3}
+    config = {
+        "sweeps": {
+            "hard": common,
+            "neutral": common | {"shells": [{"width": 0.1, "D": 1, "K": 1}]},
+            "sticky": common | {"potential": {"depth": 4, "range": 0.1}},
+        },
+        "rates": {"grey": {"diffusivity_map": "grey.tif", "box": [0, 16] * 2, "h": 4, "r": 0}},
+    }
+    snakemake(tmp_path, config)
+    rates = {
+        name: read_table(tmp_path / f"out/tables/{name}/samples.parquet")["lambda_ii"].to_numpy()
+        for name in config["sweeps"]
+    }
+    assert rates["neutral"] == pytest.approx(rates["hard"], rel=0.015)
+    assert (abs(rates["sticky"] / rates["hard"] - 1) > 0.05).any()
+    gamma = read_table(tmp_path / "out/tables/rates/grey.parquet")["gamma"].to_numpy()
+    assert gamma == pytest.approx(0.25, rel=0.01)
+    for figure in ("sweep_sticky", "rates_grey"):
+        assert cli(f"audit out/figures/{figure}.png --recompute 1")[0] == 0

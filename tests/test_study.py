@@ -100,6 +100,19 @@ def test_the_other_targets(study):
         assert (folder / f"results/quick/figures/{name}.png").exists()
 
 
+def test_the_interactions_target_agrees_with_the_resolved_medium(study):
+    run, folder = study
+    run("run", "interactions", "--quick", cwd=folder)
+    tables = folder / "results/quick/tables"
+    for name, value, tolerance in (
+        ("potentials", "diffusivity", 0.05),
+        ("transient_binding", "msd", 0.12),  # a thousand walkers, and times from h²/13
+    ):
+        table = read_table(tables / f"{name}.parquet")
+        lattice, resolved = (rows[value].to_numpy() for _, rows in table.groupby("model"))
+        assert lattice == pytest.approx(resolved, rel=tolerance)
+
+
 def test_an_install_from_git_has_the_workflow(tmp_path):
     if not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")

@@ -19,7 +19,7 @@ from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.readers import LayoutLike, as_layout, in_one_frame
 from mesocrowd.geometry.sanity import check_layout
-from mesocrowd.geometry.soft.options import SoftOptions
+from mesocrowd.geometry.soft.options import SHARP, SoftOptions
 from mesocrowd.geometry.soft.reading import with_soft
 from mesocrowd.geometry.voxels import Crowders, VoxelMask
 from mesocrowd.lattice.conservative import ConservativeScheme
@@ -266,7 +266,19 @@ def _soft_doubts(soft: SoftOptions, scheme: str) -> Iterator[str]:
             "warning: the exit-time scheme does not keep the equilibrium that K sets, nor the "
             "sides of a membrane apart. Use the scheme conservative"
         )
-    elif soft.is_nested_contrast:
+        return
+    coat = [each.conductivity for _, each in soft.shells]
+    if any(SHARP * outer < max(coat[:k]) for k, outer in enumerate(coat) if k):
+        yield (
+            "warning: a voxel mixes the two sides of a shell at once, though this one is a "
+            "barrier. Long times are right, but molecules enter and leave the coat too early"
+        )
+    if soft.map_contrast > SHARP**2:
+        yield (
+            "warning: a voxel mixes all of a map's pixels, so a barrier that is thinner than h "
+            "may leak. Give such a barrier as a material or a membrane"
+        )
+    if len(values := soft.conductivities) > 2 and values[-1] > 1e4 * values[0]:
         yield (
             "warning: among three materials of such contrast, the lattice's long-time diffusivity "
             "may be off by 15 %. Compare it with `mesocrowd diffusivity`, or lower h"

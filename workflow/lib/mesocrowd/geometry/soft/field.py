@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mesocrowd.geometry.mask_solid import MaskSolid
-from mesocrowd.geometry.soft.options import FREE, MAPS, SoftOptions
+from mesocrowd.geometry.soft.options import MAPS, SoftOptions
 from mesocrowd.geometry.soft.phases import GreyMaps, Labels, Places, Shells
 from mesocrowd.geometry.soft.reading import label_mask
 from mesocrowd.geometry.voxels import Crowders, VoxelMask
@@ -46,12 +46,7 @@ class SoftField:
         if options.labels:
             masks = [label_mask(crowders, options.labels, others=True)]
             masks += [label_mask(crowders, [label]) for label in options.labels]
-            permeabilities = [None, *map(options.membranes.get, options.labels)]
-            labels = Labels(
-                [placed(mask, "layout") for mask in masks],
-                [FREE, *(options.materials.get(label, FREE) for label in options.labels)],
-                [p if p is None else gamma0 / p if p else np.inf for p in permeabilities],
-            )
+            labels = Labels.of(options, [placed(mask, "layout") for mask in masks], gamma0)
         if options.maps:
             maps = GreyMaps(
                 *(

@@ -1,7 +1,7 @@
 """What a user says about soft obstacles, checked. The keys are those of a config or model."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -24,7 +24,7 @@ LENGTHS = ("width", "range")
 # D and K, unless 0, lie within this factor of 1. Sums in double precision then keep six digits.
 WIDEST = 1e10
 STEPS = 4  # shells that stand for a potential
-SHARP = 100.0  # a contrast in KD above which mixing two materials in a voxel may cost 5 %
+SHARP = 30.0  # above this contrast in KD, a voxel that mixes two materials lets a thin one leak
 NO_BARRIER = 1e300  # the permeability of a membrane that only keeps its sides apart
 
 
@@ -61,6 +61,7 @@ class SoftOptions:
     maps: dict[str, Any]
     given: dict[str, Any]
     doubts: tuple[str, ...] = ()
+    map_contrast: float = 1.0  # at most this in KD, leaving out what is 0
 
     @staticmethod
     def of(soft: Mapping[str, Any] | None) -> "SoftOptions":
@@ -82,11 +83,9 @@ class SoftOptions:
             (given["potential"],) = given["potential"]
             shells = _ramp(given["potential"]["depth"], given["potential"]["range"])
         maps = {key: soft[key] for key in MAPS if soft.get(key) is not None}
-        materials = {entry["value"]: Substance.of(entry) for entry in given.get("materials", ())}
-        membranes = dict.fromkeys(materials if _is_sharp(materials.values()) else (), NO_BARRIER)
         return SoftOptions(
-            materials,
-            membranes | {entry["value"]: entry["P"] for entry in given.get("membranes", ())},
+            {entry["value"]: Substance.of(entry) for entry in given.get("materials", ())},
+            {entry["value"]: entry["P"] for entry in given.get("membranes", ())},
             shells,
             maps,
             given | {key: _name(image) for key, image in maps.items()},
@@ -106,10 +105,15 @@ class SoftOptions:
         return notes
 
     @property
-    def is_nested_contrast(self) -> bool:
-        """Whether poor conductors meet far better ones, where the lattice is least accurate."""
-        values = {1.0, *(each.conductivity for each in self.materials.values())} - {0}
-        return len(values) > 2 and max(values) > SHARP**2 * min(values)
+    def conductivities(self) -> list[float]:
+        """The distinct KD of free space and of the materials that can be entered, in order."""
+        return sorted({1.0, *(each.conductivity for each in self.materials.values())} - {0})
+
+    @property
+    def parted(self) -> list[float]:
+        """The labels whose inside and outside a voxel must keep apart."""
+        sharp = self.conductivities[-1] > SHARP * self.conductivities[0]
+        return sorted({*self.membranes, *(self.materials if sharp else ())})
 
     @property
     def labels(self) -> list[float]:
@@ -120,16 +124,6 @@ class SoftOptions:
     def width(self) -> float:
         """Of all shells together."""
         return sum(width for width, _ in self.shells)
-
-
-def _is_sharp(materials: Iterable[Substance]) -> bool:
-    """Whether materials must be kept apart as if by membranes, and so be taken cell by cell.
-
-    A cell or voxel that holds some of two good conductors would short them. One poor conductor in
-    free space is like a hard obstacle, and its smooth surface is as tight.
-    """
-    values = {1.0, *(each.conductivity for each in materials)}
-    return max(values) > SHARP * min(values) and (len(values) > 2 or max(values) > 1)
 
 
 def _name(image: Any) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mesocrowd.geometry.mask_solid import MaskSolid
 from mesocrowd.geometry.plane_fields import distance_field
-from mesocrowd.geometry.soft.options import FREE, Substance
+from mesocrowd.geometry.soft.options import FREE, NO_BARRIER, SoftOptions, Substance
 
 # A surface that lies exactly on a cell's face is moved off it by so many cells, and a phase that
 # fills less than `SPECK` of a cell or face is not there.
@@ -125,12 +125,31 @@ class Shells:
 class Labels:
     """The values of an image that are soft. The first solid is all the other free pixels.
 
-    `resistances` are γ₀/P by phase, or None for one without a membrane.
+    `resistances` are γ₀/P by phase, or None for one without a membrane. `poor` is the KD of
+    the only material, if it conducts far worse than free space, and else 0.
     """
 
     solids: Sequence[MaskSolid]
     substances: Sequence[Substance]
     resistances: Sequence[float | None]
+    poor: float
+
+    @staticmethod
+    def of(options: SoftOptions, solids: Sequence[MaskSolid], gamma0: float) -> "Labels":
+        """Materials of sharp contrast are parted as if by membranes that hold nothing back.
+
+        One poor conductor alone is like a hard obstacle, and keeps its smooth surface.
+        """
+        values, parted = options.conductivities, options.parted
+        alone = bool(parted) and not options.membranes and values[1:] == [1.0]
+        membranes = dict.fromkeys(() if alone else parted, NO_BARRIER) | options.membranes
+        permeabilities = [None, *map(membranes.get, options.labels)]
+        return Labels(
+            solids,
+            [FREE, *(options.materials.get(label, FREE) for label in options.labels)],
+            [p if p is None else gamma0 / p if p else np.inf for p in permeabilities],
+            values[0] * alone,
+        )
 
     @property
     def has_membranes(self) -> bool:
@@ -144,9 +163,13 @@ class Labels:
 
     def phases(self, places: Places) -> Phases:
         """Each place belongs to the nearest label, so the labels leave no gaps."""
+        # A face between two pixels goes to the poorer, which else would short its neighbours.
+        ranks = np.argsort(
+            np.argsort([each.conductivity for each in self.substances], kind="stable")
+        )
         gaps = [
-            places.levels(solid, [0.0])[0] + np.float32(number * NUDGE * places.cell)
-            for number, solid in enumerate(self.solids)
+            places.levels(solid, [0.0])[0] + np.float32(rank * NUDGE * places.cell)
+            for rank, solid in zip(ranks, self.solids, strict=True)
         ]
         levels = [
             (reduce(np.minimum, gaps[:k] + gaps[k + 1 :]) - gap) / 2 for k, gap in enumerate(gaps)

@@ -1,5 +1,6 @@
 """Read a layout together with the labels and grey images that make parts of it soft."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -40,9 +41,13 @@ def with_soft(
     if isinstance(soft, SoftOptions):  # an earlier call has read it all
         return layout, soft
     options, reading = SoftOptions.of(soft), dict(reading or {})
-    maps = {key: _grey(image, key, reading) for key, image in options.maps.items()}
+    greys = {key: _grey(image, key, reading) for key, image in options.maps.items()}
+    maps, contrasts = ({key: pair[k] for key, pair in greys.items()} for k in (0, 1))
     is_map = any(_same(layout, image) for image in options.maps.values())
-    options, unnamed = replace(options, maps=maps), "obstacle" not in reading
+    options, unnamed = (
+        replace(options, maps=maps, map_contrast=math.prod(contrasts.values())),
+        "obstacle" not in reading,
+    )
     crowders: Crowders | None
     if layout is None and maps:
         first: Any = next(iter(maps.values()))
@@ -124,17 +129,21 @@ class _Grey:
         return values
 
 
-def _grey(image: Any, key: str, reading: Mapping[str, Any]) -> VoxelMask:
+def _grey(image: Any, key: str, reading: Mapping[str, Any]) -> tuple[Any, Any]:
+    """A map, and the ratio of its largest value to its least above 0."""
     if not isinstance(image, VoxelMask):
         shared = {name: value for name, value in reading.items() if name != "obstacle"}
         image = read_image(image, {"obstacle": "none"}, shared)
     stored = _labelled(image)
     grey = _Grey(replace(stored, rule=Rule("among"), share=0.0), key)
-    largest = max(grey.checked(block).max() for block in blocks(stored.values))
+    least, largest = np.inf, 0.0
+    for block in map(grey.checked, blocks(stored.values)):
+        if block.any():
+            least, largest = min(least, block[block > 0].min()), max(largest, block.max())
     notes = [f"{key.replace('_', ' ')}: {stored.name}, with values up to {largest:g}"]
     if key == MAPS[0] and largest > 1:
         notes.append("warning: the diffusivity map exceeds 1. Its values multiply gamma0")
-    return replace(image, solid=grey, notes=tuple(notes))
+    return replace(image, solid=grey, notes=tuple(notes)), float(largest) / float(least)
 
 
 def _same(layout: Any, image: Any) -> bool:

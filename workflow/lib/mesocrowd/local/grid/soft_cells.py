@@ -13,7 +13,7 @@ import numpy as np
 
 from mesocrowd.geometry.shares import cell_shares, face_shares
 from mesocrowd.geometry.soft.field import SoftField
-from mesocrowd.geometry.soft.phases import Labels, OnGrid, Phases
+from mesocrowd.geometry.soft.phases import SPECK, Labels, OnGrid, Phases
 
 SHUT = 1e60  # the resistivity of a phase that cannot be entered; over its root, a half is closed
 SOFT_WEIGHT = 2.5  # the memory of a solve, over that on as many hard cells
@@ -61,6 +61,8 @@ def soft_cells(soft: SoftField, axes: Sequence[np.ndarray]) -> SoftCells:
         if soft.labels.has_membranes:
             crossings = _membranes(soft.labels, phases, widths)
             compartments = soft.labels.compartments(own)
+        elif soft.labels.poor:  # a cell with any free space in it belongs to that
+            compartments = (factors[-1][2] < (1 + SPECK) * soft.labels.poor).astype(np.uint16)
     open_, partitions, conductivities, halves = (
         np.prod(values, axis=0) for values in zip(*factors, strict=True)
     )

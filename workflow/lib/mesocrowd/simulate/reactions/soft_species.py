@@ -24,8 +24,9 @@ def with_all_labels(
         return None
     geometries, result = [entry.geometry or {} for entry in entries], dict(geometry)
     options = [SoftOptions.of({key: each.get(key) for key in LABELS}) for each in geometries]
-    for key, neutral in NEUTRAL.items():
-        labels = {label for each in options for label in getattr(each, key)}
+    materials = {label for each in options for label in each.materials}
+    parted = {label for each in options for label in each.parted}
+    for (key, neutral), labels in zip(NEUTRAL.items(), (materials, parted), strict=True):
         if missing := labels - {item["value"] for item in geometry.get(key, ())}:
             added = [{"value": label, **neutral} for label in sorted(missing)]
             result[key] = [*geometry.get(key, ()), *added]
