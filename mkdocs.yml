@@ -24,6 +24,7 @@ nav:
       - docs/formats.md
       - docs/images.md
       - docs/geometry.md
+      - docs/soft.md
       - docs/schemes.md
       - docs/tables.md
       - docs/exports.md

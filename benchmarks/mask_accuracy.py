@@ -9,10 +9,8 @@ import warnings
 import numpy as np
 from arrays import exact_diffusivity, rasterised, rasterised_array
 
-from mesocrowd import VoxelMask, compute_rates, effective_diffusivity
+from mesocrowd import VoxelMask, effective_diffusivity
 from mesocrowd.geometry.placement.layouts import draw
-from mesocrowd.lattice.rates import walk_of
-from mesocrowd.lattice.transport import long_time_diffusivity
 
 
 def arrays(dimension, sides, most, rng):
@@ -53,28 +51,6 @@ def report(name, cases):
     )
 
 
-def lattices(dimension, count, rng):
-    """The conservative scheme's long-time diffusivity, against `diffusivity` on the same mask."""
-    from scipy import ndimage
-
-    side, errors = {2: 192, 3: 48}[dimension], []
-    for _ in range(count):
-        widths = rng.uniform(1, 3) * rng.choice([1, 1, 2], dimension)
-        noise = ndimage.gaussian_filter(rng.normal(size=(side,) * dimension), widths, mode="wrap")
-        share = rng.uniform(0.1, {2: 0.33, 3: 0.6}[dimension])
-        mask = VoxelMask(noise < np.quantile(noise, share), np.ones(dimension))
-        box, r, h = [0, side] * dimension, rng.choice([0, 0.5]), {2: 16, 3: 12}[dimension]
-        truth = effective_diffusivity(mask, box, r)
-        rates = compute_rates(mask, box, h, r, boundary="periodic", scheme="conservative")
-        bulk = truth.tensor.trace() * truth.accessible_fraction / truth.connected_fraction
-        errors.append(long_time_diffusivity(walk_of(rates)).trace() / bulk - 1)
-    worst = max(errors, key=abs)
-    print(
-        f"lattices in {dimension}D, {count} masks: median {np.median(np.abs(errors)):.1%}, "
-        f"worst {worst:+.1%}"
-    )
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
@@ -83,5 +59,3 @@ if __name__ == "__main__":
     report("arrays of discs", [arrays(2, (20, 100), 0.6, rng) for _ in range(100)])
     report("arrays of spheres", [arrays(3, (14, 40), 0.35, rng) for _ in range(40)])
     report("random discs", [random_discs(rng) for _ in range(30)])
-    lattices(2, 20, rng)
-    lattices(3, 10, rng)

@@ -1,4 +1,9 @@
-"""Solve random domains in 3D up to φ = 0.35, and check some by Brownian dynamics."""
+"""Solve random domains in 3D up to φ = 0.35, and check their topology, flags and errors.
+
+Topology is checked by a flood fill that shares no code with the solver. Brownian dynamics checks
+every hundredth domain, which is dense, against the tolerance; and the first few that are flagged as
+not converged, against their own stated error. None of these seeds served to calibrate the solver.
+"""
 
 import argparse
 import multiprocessing
@@ -7,39 +12,64 @@ import time
 
 import numpy as np
 import pandas as pd
+from domains_3d import domain
+from scipy import ndimage
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from mesocrowd import solve_node
-from mesocrowd.geometry.placement.layouts import around_node
-from mesocrowd.geometry.placement.population import Population
 from mesocrowd.simulate.brownian.walkers import first_exits
 
-SHAPES = (
-    "sphere",
-    {"form": "sphere", "spread": 0.2},
-    [{"form": "sphere", "share": 4}, {"form": "filament", "scale": 3}],
-)
-CHECK_EVERY, WALKERS = 100, 150_000
+CHECK_EVERY, FLAGGED_CHECKS, WALKERS, STEP = 100, 5, 100_000, 0.02
+RATE_TOLERANCE, THETA_TOLERANCE = 0.01, 0.005
+POINTS = 40  # of the flood fill along h: the solver promises to see throats of h/40
+
+
+def problem(seed):
+    return domain(seed, least_phi=0.02 if seed % CHECK_EVERY else 0.3)
+
+
+def topology(layout, r):
+    """'open' or 'closed' where a grid of points proves it, and else 'unsure'."""
+    axis, spacing = np.arange(-POINTS, POINTS + 1) / POINTS, 1 / POINTS
+    points = np.stack(np.meshgrid(axis, axis, axis, indexing="ij"), axis=-1)
+    clearance = np.full(points.shape[:3], spacing)
+    for row in layout.capsules:
+        a, b, reach = row[:3], row[3:6], row[6] + r + spacing
+        ends = np.searchsorted(axis, [np.minimum(a, b) - reach, np.maximum(a, b) + reach])
+        near = tuple(slice(*pair) for pair in ends.T)
+        along = ((points[near] - a) @ (b - a) / max((b - a) @ (b - a), 1e-30)).clip(0, 1)
+        distance = np.linalg.norm(points[near] - a - along[..., None] * (b - a), axis=-1)
+        clearance[near] = np.minimum(clearance[near], distance - row[6] - r)
+
+    def escapes(free, neighbours, rim):
+        labels, _ = ndimage.label(free, ndimage.generate_binary_structure(3, neighbours))
+        start = labels[POINTS, POINTS, POINTS]
+        return start > 0 and (labels[np.linalg.norm(points, axis=-1) >= rim] == start).any()
+
+    # Free balls that touch make a path. Any path stays within half a diagonal of some points.
+    if escapes(clearance >= spacing / 2, 1, 1):
+        return "open"
+    return "unsure" if escapes(clearance > -0.87 * spacing, 3, 1 - spacing) else "closed"
 
 
 def judge(seed):
-    rng, checked = np.random.default_rng(seed), seed % CHECK_EVERY == 0
-    kind, size, r = seed % len(SHAPES), rng.uniform(0.15, 0.35), rng.choice([0, 0.02, 0.05, 0.1])
-    phi = rng.uniform(0.3 if checked else 0.02, 0.35)
-    population = Population.of(SHAPES[kind], size, "overlapping" if kind == 2 else "sequential")
-    layout = around_node(population, phi, 1, r, rng).layout
-    begun = time.perf_counter()
-    rates = solve_node(layout, 1, r)
-    row = {"seed": seed, "R": size, "phi": phi, "r": r, "seconds": time.perf_counter() - begun}
-    row |= {"lambda": rates.lambda_ii, "trapped": rates.trapped, "converged": rates.converged}
-    if checked and not rates.trapped:
-        begun, walked = time.perf_counter(), first_exits(layout, 1, r, WALKERS, rng)
-        row["walk_seconds"] = time.perf_counter() - begun
-        row["lambda_gap"] = rates.lambda_ii * walked.estimates.mean() - 1
-        shares = np.bincount(walked.directions, minlength=6) / WALKERS
-        row["theta_gap"] = abs(shares - list(rates.theta.values())).max()
-    return row
+    layout, row = problem(seed)
+    begun = time.process_time()
+    found = solve_node(layout, 1, row["r"])
+    row |= {"seed": seed, "seconds": time.process_time() - begun}
+    return row | vars(found) | {"topology": topology(layout, row["r"])}
+
+
+def walk(row):
+    """The solver's errors, as Brownian dynamics has them."""
+    layout, rng = problem(row["seed"])[0], np.random.default_rng(row["seed"])
+    walked = first_exits(layout, 1, row["r"], WALKERS, rng, STEP)
+    shares = np.bincount(walked.directions, minlength=6) / WALKERS
+    return row | {
+        "lambda_gap": row["lambda_ii"] * walked.estimates.mean() - 1,
+        "theta_gap": abs(shares - list(row["theta"].values())).max(),
+    }
 
 
 if __name__ == "__main__":
@@ -49,12 +79,18 @@ if __name__ == "__main__":
     args = parser.parse_args()
     with multiprocessing.Pool(args.cores, threadpool_limits, (1,)) as pool:
         rows = pool.imap(judge, range(args.domains), 5)
-        table = pd.DataFrame(list(tqdm(rows, total=args.domains, mininterval=10)))
+        table = pd.DataFrame(list(tqdm(rows, total=args.domains, mininterval=30)))
+        flagged = table[~table.converged]
+        dense = table[(table.seed % CHECK_EVERY == 0) & table.converged & ~table.trapped]
+        chosen = pd.concat([dense, flagged[~flagged.trapped].head(FLAGGED_CHECKS)])
+        walked = pd.DataFrame(pool.map(walk, chosen.to_dict("records"), 1))
     print(table.seconds.describe().to_string(float_format="%.3f"))
-    print(f"trapped {table.trapped.sum()}, not converged {(~table.converged).sum()}")
-    print(
-        table[table.lambda_gap.notna() | ~table.converged].to_string(
-            float_format="%.4f", index=False
-        )
-    )
-    sys.exit(int((table.lambda_gap.abs() > 0.01).any() or (table.theta_gap > 0.006).any()))
+    print(pd.crosstab(table.topology, table.trapped))
+    print(f"not converged: {len(flagged)}")
+    for shown in (flagged, walked):
+        print(shown.drop(columns=["theta", "retries"]).to_string(float_format="%.4f", index=False))
+    wrong_topology = table.topology == np.where(table.trapped, "open", "closed")
+    missed = walked.lambda_gap.abs() > walked.error.clip(lower=RATE_TOLERANCE)
+    missed |= walked.converged & (walked.theta_gap > THETA_TOLERANCE)
+    print(f"wrong topology: {wrong_topology.sum()}; errors beyond the stated: {missed.sum()}")
+    sys.exit(int(wrong_topology.any() or missed.any()))

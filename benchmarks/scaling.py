@@ -45,7 +45,10 @@ def domain(radius):
 
 def events(side, scale):
     """Beside bare random reads of as much memory as the SSA's tables take."""
-    speed = versus_spatialpy.ours(side, 5.0 / scale, scale)
+    at_equilibrium = {"A": 4000 * scale, "B": 4000 * scale, "C": 2000 * scale}
+    solver, start, rng = versus_spatialpy.prepared(side, at_equilibrium)
+    seconds, _ = timed(lambda: solver.advance(start, 5.0 / scale, rng), 3)
+    speed = solver.events / 3 / seconds
     memory = np.ones(side**3 * 50)
     places = np.random.default_rng(0).integers(len(memory), size=2_000_000)
     read = timed(lambda: _read(memory, places))[0] / len(places)

@@ -8,16 +8,16 @@ import sys
 from mesocrowd.threads import one_thread
 
 PARTS = {
-    "plane": ("versus_ngsolve", 2),
-    "space": ("versus_ngsolve", 3),
-    "brownian": ("versus_smoldyn",),
-    "passage": ("versus_plain_ssa",),
-    "reactions": ("versus_spatialpy",),
-    "crowded-binding": ("crowded_binding",),
-    "crowded-reactions": ("reactions_versus_smoldyn",),
-    "equations": ("equations",),
-    "pde": ("versus_py_pde",),
-    "scaling": ("scaling",),
+    "plane": "versus_ngsolve",
+    "space": "spheres_versus_ngsolve",
+    "brownian": "versus_smoldyn",
+    "passage": "versus_plain_ssa",
+    "reactions": "versus_spatialpy",
+    "crowded-binding": "crowded_binding",
+    "crowded-reactions": "reactions_versus_smoldyn",
+    "equations": "equations",
+    "pde": "versus_py_pde",
+    "scaling": "scaling",
 }
 
 if __name__ == "__main__":
@@ -28,5 +28,4 @@ if __name__ == "__main__":
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # gmsh's process inherits this
     for name in parser.parse_args().parts or PARTS:
         print(f"\n{name}", flush=True)
-        module, *arguments = PARTS[name]
-        importlib.import_module(module).run(*arguments)
+        importlib.import_module(PARTS[name]).run()

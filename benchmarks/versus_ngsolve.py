@@ -90,10 +90,15 @@ def _seconds(case, layout, setting):
     return seconds if rate <= 0.01 and theta <= 0.005 else np.inf
 
 
-def run(dimension):
+def quietly_on_one_core():
     ng.SetNumThreads(1)
     ng.ngsglobals.msg_level = 0
-    cases, settings = random_cases(dimension), SETTINGS[dimension]
+
+
+def run():
+    """In the plane."""
+    quietly_on_one_core()
+    cases, settings = random_cases(2), SETTINGS[2]
     ours, table = np.full(len(cases), np.inf), np.full((len(cases), len(settings)), np.inf)
     worst = []
     # The two take turns, so that a slow spell of the machine hits both. Each keeps its best round.
@@ -111,11 +116,13 @@ def run(dimension):
         print(f"  NGSolve {setting}: meets {met[:, k].sum()}/{len(cases)}, {1e3 * mean:.0f} ms")
     # Where no setting meets it on all, the peer is excused the cases that its best one misses.
     solved = met[:, met.sum(axis=0).argmax()]
-    own, table = geometric_mean(ours[solved]), table[solved]
+    ours, table = ours[solved], table[solved]
+    print(f"ours by case: {np.round(1e3 * ours)} ms")
     for name, best in (
-        ("its cheapest single setting", min(map(geometric_mean, table.T))),
-        ("told the cheapest setting for each case", geometric_mean(table.min(axis=1))),
+        ("its cheapest single setting", min(table.T, key=geometric_mean)),
+        ("told the cheapest setting for each case", table.min(axis=1)),
     ):
         print(
-            f"NGSolve on {solved.sum()} cases, {name}: {1e3 * best:.0f} ms, {best / own:.1f}× ours"
+            f"NGSolve on {solved.sum()} cases, {name}: {1e3 * geometric_mean(best):.0f} ms, "
+            f"{geometric_mean(best / ours):.1f}× ours; by case {np.round(best / ours, 1)}"
         )

@@ -1,4 +1,9 @@
-"""A mean exit time to 1 %, by Smoldyn and by our Brownian dynamics, on one reference layout."""
+"""A mean exit time to 1 %, by Smoldyn and by our Brownian dynamics, from sparse to dense discs.
+
+Both are held to the same standard error and the same bias. Each halves its time step until the bias
+is nearly there. Bias is proportional to the time step, so a line through those runs gives the step
+that meets the target exactly, and the last run's time is scaled to it.
+"""
 
 import os
 import tempfile
@@ -6,13 +11,21 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from timing import random_cases, timed
+from timing import geometric_mean, random_cases, timed
 
 from mesocrowd.simulate.brownian.walkers import first_exits
 
-CASE = "discs-R0.1-phi0.1-r0.1.csv"
-WALKERS = 200_000
+CASES = (
+    "discs-R0.2-phi0.2-r0.02.csv",
+    "discs-R0.2-phi0.4-r0.02.csv",
+    "discs-R0.1-phi0.1-r0.1.csv",
+    "discs-R0.1-phi0.3-r0.01.csv",
+    "discs-R0.1-phi0.3-r0.03.csv",
+)
+WALKERS = 60_000
 TARGET = 0.005  # for the standard error, and as much again for the bias
+FIRST_STEP, MOST_RUNS = 4e-3, 7  # the time step
+FITTED = 3  # of the last runs
 
 
 def peer(layout, r, time_step, walkers, boxes):
@@ -49,33 +62,40 @@ def peer(layout, r, time_step, walkers, boxes):
     return mean, np.sqrt(square - mean**2)
 
 
+def ours(layout, r, time_step, walkers):
+    """A flight of length s in the plane takes the time s²/4."""
+    step = np.sqrt(4 * time_step)
+    found = first_exits(layout, 1, r, walkers, np.random.default_rng(0), step).estimates
+    return found.mean(), found.std()
+
+
+def seconds_at_target(name, walk, exact):
+    """`walk` gives the mean exit time and its scatter, for a time step and a number of walkers."""
+    steps, biases = [], []
+    for step in FIRST_STEP / 2 ** np.arange(MOST_RUNS):
+        seconds, (mean, scatter) = timed(partial(walk, step, WALKERS), 1)
+        steps.append(step)
+        biases.append(mean / exact - 1)
+        if abs(biases[-1]) <= 2 * TARGET:
+            break
+    fitted = np.array(steps[-FITTED:])
+    slope = abs(fitted @ biases[-FITTED:] / (fitted @ fitted))
+    # Nothing is known of steps that are longer than the first.
+    wanted, error = min(TARGET / slope, FIRST_STEP), scatter / exact / np.sqrt(WALKERS)
+    seconds *= (error / TARGET) ** 2 * step / wanted
+    said = ", ".join(f"{bias:+.2%}" for bias in biases)
+    print(f"  {name}: biases {said} ± {error:.2%}; dt = {wanted:.2g}, {seconds:.3f} s", flush=True)
+    return seconds
+
+
 def run():
-    case, layout = next(pair for pair in random_cases(2) if pair[0].layout == CASE)
-    exact, best = 1 / case.lambda_ii, []
-    print(f"finite elements: E = {exact:.5f}. Times are for a standard error of {TARGET:.1%}.")
-
-    def ours(step, count=WALKERS):
-        found = first_exits(layout, 1, case.r, count, np.random.default_rng(0), step).estimates
-        return found.mean(), found.std()
-
-    def theirs(step):
-        return peer(layout, case.r, step, WALKERS, 20)
-
-    ours(0.1, 10)
-    # Both ladders halve the time step, which is the square of our step in length.
-    ladders = ("ours, step", ours, 0.08, 2**0.5), ("Smoldyn, dt", theirs, 1e-3, 2)
-    for name, walk, step, ratio in ladders:
-        for _ in range(6):
-            seconds, (mean, scatter) = timed(partial(walk, step), 1)
-            bias, error = mean / exact - 1, scatter / exact / np.sqrt(WALKERS)
-            share = (error / TARGET) ** 2
-            print(
-                f"  {name} {step:.3g}: bias {bias:+.2%} ± {error:.2%}; "
-                f"{share * WALKERS:.0f} walkers, {share * seconds:.3f} s",
-                flush=True,
-            )
-            if abs(bias) <= TARGET:
-                break
-            step /= ratio
-        best.append(share * seconds)
-    print(f"at a bias under {TARGET:.1%}, Smoldyn takes {best[1] / best[0]:.1f}× our time")
+    ratios = []
+    for case, layout in random_cases(2):
+        if case.layout in CASES:
+            exact = 1 / case.lambda_ii
+            print(f"{case.layout}: E = {exact:.5f} by finite elements")
+            ours(layout, case.r, FIRST_STEP, 10)  # loads the kernels
+            own = seconds_at_target("ours", partial(ours, layout, case.r), exact)
+            theirs = seconds_at_target("Smoldyn", partial(peer, layout, case.r, boxes=20), exact)
+            ratios.append(theirs / own)
+    print(f"Smoldyn takes {geometric_mean(ratios):.0f}× our time, by case {np.round(ratios)}")

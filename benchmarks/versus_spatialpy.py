@@ -1,79 +1,121 @@
-"""A + B ⇌ C with 10⁴ molecules, by our SSA and by SpatialPy's next-subvolume method."""
+"""A + B ⇌ C with 10⁴ molecules, by our SSA and by SpatialPy's next-subvolume method.
+
+Both simulate the same interval in the same unit cube, with 11³ nodes, and start with no complex.
+"""
 
 import contextlib
 import io
 import os
-import re
 import shutil
 import subprocess
 import tempfile
 from pathlib import Path
 
 import numpy as np
+from scipy.integrate import solve_ivp
 from timing import timed
 
 from mesocrowd import schemas
 from mesocrowd.simulate.reactions.model import Model
 from mesocrowd.simulate.reactions.ssa import Stochastic
 
-COUNTS = {"A": 4000, "B": 4000, "C": 2000}
+COUNTS = {"A": 6000, "B": 6000, "C": 0}
 BIND, RELEASE = 1e-3, 8.0
+DURATION, OUTPUTS = 1.0, 20
+DIFFUSIVITIES = (0.3, 1.0, 3.0)
+ANSWER_RUNS = 4
 
 
-def ours(side, duration, scale=1):
-    """Events a second on side³ voxels of spacing 0.1, with `scale` times the molecules."""
+def prepared(side, counts, diffusivity=1.0):
+    """Our solver, a start and a random stream, on side³ voxels of spacing 0.1."""
     spec = {
         "geometry": {"box": [0, 0.1 * (side - 1)] * 3, "h": 0.1},
-        "species": {name: {"radius": 0} for name in COUNTS},
+        "species": {name: {"radius": 0, "gamma0": diffusivity} for name in counts},
         "reactions": [
             {"equation": "A + B -> C", "rate": BIND},
             {"equation": "C -> A + B", "rate": RELEASE},
         ],
-        "initial": [{"species": name, "count": count * scale} for name, count in COUNTS.items()],
-        "times": [duration],
+        "initial": [{"species": name, "count": count} for name, count in counts.items()],
+        "times": [0],
     }
     model, rng = Model(schemas.load_model(spec), Path()), np.random.default_rng(0)
-    solver, start = Stochastic(model.network("ssa", rng)), model.initial(rng)
-    seconds, _ = timed(lambda: solver.advance(start, duration, rng))
-    return solver.events / 3 / seconds
+    return Stochastic(model.network("ssa", rng)), model.initial(rng), rng
 
 
-def peer(duration, folder):
+def ours(diffusivity):
+    """The seconds of a run, and the mean number of complexes at each output after the start."""
+    solver, start, rng = prepared(11, COUNTS, diffusivity)
+
+    def course():
+        counts = start
+        return [
+            (counts := solver.advance(counts, DURATION / OUTPUTS, rng))[:, 2].sum()
+            for _ in range(OUTPUTS)
+        ]
+
+    return timed(course)[0], np.mean([course() for _ in range(ANSWER_RUNS)], axis=0)
+
+
+def peer(diffusivity, folder):
+    """The same. Its compiling, start-up and output are not counted against it."""
     import spatialpy
 
-    # SpatialPy's build sets no optimisation, so the compiler that it finds does.
+    def compiled(stop, outputs):
+        model = spatialpy.Model("binding")
+        model.add_domain(spatialpy.Domain.create_3D_domain(*[(0, 1)] * 3, 11, 11, 11, fixed=True))
+        model.add_species([spatialpy.Species(name, diffusivity) for name in COUNTS])
+        model.add_parameter([spatialpy.Parameter("on", BIND), spatialpy.Parameter("off", RELEASE)])
+        model.add_reaction(spatialpy.Reaction("bind", {"A": 1, "B": 1}, {"C": 1}, rate="on"))
+        model.add_reaction(spatialpy.Reaction("release", {"C": 1}, {"A": 1, "B": 1}, rate="off"))
+        for name in "AB":
+            model.add_initial_condition(spatialpy.ScatterInitialCondition(name, COUNTS[name]))
+        times = np.linspace(0, stop, outputs + 1)
+        model.timespan(spatialpy.TimeSpan(times, timestep_size=stop / outputs))
+        solver = spatialpy.Solver(model)
+        solver.core_dir = str(folder / "core")
+        with contextlib.redirect_stdout(io.StringIO()):
+            solver.compile()
+        return solver
+
+    def seconds(solver):
+        command = [Path(solver.build_dir, solver.executable_name), "-t", "1", "-s", "1"]
+        return timed(lambda: subprocess.run(command, cwd=folder, capture_output=True), 2)[0]
+
+    solver = compiled(DURATION, OUTPUTS)
+    results = [solver.run(seed=seed + 1, number_of_threads=1) for seed in range(ANSWER_RUNS)]
+    courses = [result.get_species("C").sum(axis=1)[1:] for result in results]
+    return seconds(solver) - seconds(compiled(1e-6, OUTPUTS)), np.mean(courses, axis=0)
+
+
+def well_mixed():
+    """The number of complexes at each output, by the rate equation."""
+    return solve_ivp(
+        lambda _, c: BIND * (COUNTS["A"] - c) * (COUNTS["B"] - c) - RELEASE * c,
+        (0, DURATION),
+        [0],
+        t_eval=np.linspace(0, DURATION, OUTPUTS + 1)[1:],
+        rtol=1e-8,
+    ).y[0]
+
+
+def optimise_builds(folder):
+    """SpatialPy's build sets no optimisation, so the compiler that it finds does."""
     for name in ("g++", "gcc"):
         (folder / name).write_text(f'#!/bin/sh\nexec {shutil.which(name)} -O2 "$@"\n')
         (folder / name).chmod(0o755)
     os.environ |= {"PATH": f"{folder}:{os.environ['PATH']}", "SPATIALPY_TMPDIR": str(folder)}
 
-    def seconds_and_output(stop, debug_level):
-        model = spatialpy.Model("binding")
-        model.add_domain(spatialpy.Domain.create_3D_domain(*[(0, 1)] * 3, 11, 11, 11, fixed=True))
-        model.add_species([spatialpy.Species(name, 1.0) for name in COUNTS])
-        model.add_parameter([spatialpy.Parameter("on", BIND), spatialpy.Parameter("off", RELEASE)])
-        model.add_reaction(spatialpy.Reaction("bind", {"A": 1, "B": 1}, {"C": 1}, rate="on"))
-        model.add_reaction(spatialpy.Reaction("release", {"C": 1}, {"A": 1, "B": 1}, rate="off"))
-        for name, count in COUNTS.items():
-            model.add_initial_condition(spatialpy.ScatterInitialCondition(name, count))
-        model.timespan(spatialpy.TimeSpan([0, stop], timestep_size=stop))
-        solver = spatialpy.Solver(model, debug_level)
-        solver.core_dir = str(folder / "core")
-        with contextlib.redirect_stdout(io.StringIO()):
-            solver.compile()
-        command = [Path(solver.build_dir, solver.executable_name), "-t", "1", "-s", "1"]
-        return timed(
-            lambda: subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout, 2
-        )
-
-    report = seconds_and_output(duration, 1)[1]
-    events = sum(map(int, re.findall(r"total # \w+ events (\d+)", report)))
-    # Its start-up and output are not counted against it.
-    return events / (seconds_and_output(duration, 0)[0] - seconds_and_output(1e-6, 0)[0])
-
 
 def run():
-    own = ours(11, 5.0)
     with tempfile.TemporaryDirectory() as folder:
-        theirs = peer(1.0, Path(folder))
-    print(f"events/s: ours {own:.3g}, SpatialPy {theirs:.3g}; ours is {own / theirs:.1f}× that")
+        optimise_builds(Path(folder))
+        for diffusivity in DIFFUSIVITIES:
+            found = {"ours": ours(diffusivity), "SpatialPy": peer(diffusivity, Path(folder))}
+            print(f"γ₀ = {diffusivity}: {found['SpatialPy'][0] / found['ours'][0]:.1f}× our time")
+            for name, (seconds, course) in found.items():
+                errors = course / well_mixed() - 1
+                print(
+                    f"  {name}: {seconds:.3f} s; complexes beside the rate equation's: "
+                    f"{errors[0]:+.1%} at first, {errors.mean():+.1%} on average",
+                    flush=True,
+                )

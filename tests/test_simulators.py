@@ -8,6 +8,8 @@ from scipy import linalg, stats
 from support import cases, random_medium, reference, thetas, within_errors
 
 from mesocrowd import compute_rates, make_layout, solve_node
+from mesocrowd.geometry.box import Box
+from mesocrowd.geometry.medium import Medium
 from mesocrowd.lattice.rates import walk_of
 from mesocrowd.lattice.transport import mean_times
 from mesocrowd.simulate.alias import alias_tables
@@ -15,6 +17,7 @@ from mesocrowd.simulate.binding import slow_voxel
 from mesocrowd.simulate.brownian.walkers import first_exits
 from mesocrowd.simulate.master import evolve
 from mesocrowd.simulate.passage import passage_times
+from mesocrowd.study.resolved_spreading import resolved_distribution
 
 START = [0.7, 0.5, 0.5]
 
@@ -127,3 +130,17 @@ def test_walkers_have_no_bias_at_the_rim(dimension):
     times = first_exits(layout, h, 0, 20_000, np.random.default_rng(0), step=0.2).times
     assert times.std() > 0.3 * times.mean()  # no walker gets there in one hop
     assert within_errors(times, h**2 / (2 * dimension), 3.5)
+
+
+def test_the_resolved_spreading_beside_a_closed_wall_follows_the_series():
+    wall = make_layout({"x": [0.76], "y": [0.5], "length": 3, "width": 0.1, "angle": 90})
+    medium, time = Medium.in_box(wall, Box.of([0, 1, 0, 1], "absorbing"), 0.01, 0.1), 0.05
+
+    def left(width):
+        """Between two absorbing ends, from 0.5. A reflecting wall is the middle of such a line."""
+        k = np.pi * np.arange(1, 40, 2) / width
+        return (4 / (k * width) * np.sin(k * 0.5) * np.exp(-(k**2) * time)).sum()
+
+    found = resolved_distribution(medium, 0.1, 0.03, time)
+    assert found.p.sum() == pytest.approx(left(1) * left(1.4), rel=1e-3)
+    assert found.query("x > 0.78").p.sum() < 1e-9

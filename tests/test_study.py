@@ -96,6 +96,9 @@ def test_the_other_targets(study):
     table = read_table(folder / "results/quick/tables/validation/summary.parquet")
     leaks = table.query("panel == 'leakage' and x == 45").set_index("model").value
     assert leaks["conservative"] == leaks["resolved"] == 0 < leaks["exit-time"]
+    left = read_table(folder / "results/quick/tables/validation/barriers.parquet")
+    left = left.groupby("model").p.sum()
+    assert left["conservative"] == pytest.approx(left["resolved"], rel=0.01)
     for name in ("validation", "moving_crowders", "sphere_rates", "cytoplasm_block"):
         assert (folder / f"results/quick/figures/{name}.png").exists()
 

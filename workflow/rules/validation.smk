@@ -59,8 +59,47 @@ rule plot_validation:
         "../../scripts/figures/validation.py"
 
 
+rule compare_barriers:
+    input:
+        layout=layout_of("barriers-bars"),
+        exit_time=rates_of("barriers-bars"),
+        conservative=rates_of("barriers-bars-conservative"),
+        stamp=rerun_if_changed(),
+    output:
+        distributions=table("validation/barriers"),
+    log:
+        f"{OUT}/logs/compare_barriers.log",
+    conda:
+        ENV
+    params:
+        settings={k: v for k, v in config["barriers"].items() if k != "rods"},
+    script:
+        "../../scripts/compare_barriers.py"
+
+
+rule plot_validation_barriers:
+    input:
+        bars=layout_of("barriers-bars"),
+        distributions=rules.compare_barriers.output.distributions,
+        stamp=rerun_if_changed(),
+    output:
+        **figure_files(
+            "validation_barriers", "Validation", "../report/validation_barriers.rst"
+        ),
+    log:
+        f"{OUT}/logs/plot_validation_barriers.log",
+    localrule: True
+    conda:
+        ENV
+    params:
+        preview=config["preview"],
+    script:
+        "../../scripts/figures/validation_barriers.py"
+
+
 rule validation:
     """How far each lattice model is from the resolved medium."""
     input:
         rules.plot_validation.output,
+        rules.plot_validation_barriers.output,
     localrule: True

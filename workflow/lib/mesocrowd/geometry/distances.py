@@ -95,15 +95,21 @@ def sample(
             span[axis, 1] = (grid <= max(row[axis], row[3 + axis]) + radius + reach).sum()
         ax, ay, az = row[0], row[1], row[2]
         ux, uy, uz = row[3] - ax, row[4] - ay, row[5] - az
-        inverse = 1 / max(ux * ux + uy * uy + uz * uz, 1e-300)
+        squared_length = ux * ux + uy * uy + uz * uz
+        inverse = 1 / max(squared_length, 1e-300)
         heights = zs[span[2, 0] : span[2, 1]] - az
         for i in range(span[0, 0], span[0, 1]):
             for j in range(span[1, 0], span[1, 1]):
                 x, y = xs[i] - ax, ys[j] - ay
                 line = field[i, j, span[2, 0] : span[2, 1]]
-                for k in range(len(heights)):
-                    z = heights[k]
-                    t = min(1.0, max(0.0, (x * ux + y * uy + z * uz) * inverse))
-                    gap = np.sqrt((x - t * ux) ** 2 + (y - t * uy) ** 2 + (z - t * uz) ** 2)
-                    line[k] = min(line[k], gap - radius)
+                if squared_length > 0:
+                    for k in range(len(heights)):
+                        z = heights[k]
+                        t = min(1.0, max(0.0, (x * ux + y * uy + z * uz) * inverse))
+                        gap = np.sqrt((x - t * ux) ** 2 + (y - t * uy) ** 2 + (z - t * uz) ** 2)
+                        line[k] = min(line[k], gap - radius)
+                elif x * x + y * y < (radius + reach) ** 2:
+                    for k in range(len(heights)):
+                        gap = np.sqrt(x * x + y * y + heights[k] ** 2) - radius
+                        line[k] = gap if gap < line[k] else line[k]
     return field

@@ -60,6 +60,7 @@ def of_study(config: Mapping[str, Any]) -> tuple[Recipes, Recipes]:
             r=barriers["r"],
             gamma0=barriers["gamma0"],
         )
+    media["barriers-bars-conservative"] = media["barriers-bars"] | {"scheme": "conservative"}
 
     for name, case in validation_cases(config["validation"]).items():
         for scheme in SCHEMES:

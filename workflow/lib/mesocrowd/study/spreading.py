@@ -40,6 +40,8 @@ def _released(walk: Walk, point: np.ndarray) -> np.ndarray:
         raise InputError(
             f"The start at {point.tolist()} is trapped in this layout. Lower phi or r."
         )
+    if start.sum() > 1:
+        raise InputError(f"A wall cuts the voxel of the start at {point.tolist()}. Move the wall.")
     return start.astype(float)
 
 
@@ -61,10 +63,13 @@ def msd_curve(walk: Walk, start: np.ndarray, gamma0: float, mass: float) -> pd.D
 
 def distributions(walk: Walk, time: float) -> pd.DataFrame:
     """Probabilities after a release at the centre, under the mesoscopic and symmetrised models."""
-    frames, start = [], _released(walk, np.array(CENTRE))
-    for model in ("mesoscopic", "symmetrised"):
-        # Little mass survives, so the error must be small beside that.
-        (p,) = master.evolve(walk.under(model).matrix(), start, [time], 1e-15)
-        x, y = walk.positions.T
-        frames.append(pd.DataFrame({"model": model, "x": x, "y": y, "p": p * ~walk.absorbing}))
-    return pd.concat(frames)
+    frames = {model: by_voxel(walk.under(model), time) for model in ("mesoscopic", "symmetrised")}
+    return pd.concat(frames, names=["model"]).reset_index("model")
+
+
+def by_voxel(walk: Walk, time: float) -> pd.DataFrame:
+    """The probability `p` of each voxel after a release at the centre. The walls' is 0."""
+    # Little mass survives, so the error must be small beside that.
+    (p,) = master.evolve(walk.matrix(), _released(walk, np.array(CENTRE)), [time], 1e-15)
+    table = pd.DataFrame(walk.positions, columns=["x", "y"]).assign(p=p * ~walk.absorbing)
+    return table.groupby(["x", "y"], as_index=False, sort=False).sum()
