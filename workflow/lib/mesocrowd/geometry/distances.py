@@ -101,15 +101,15 @@ def sample(
         for i in range(span[0, 0], span[0, 1]):
             for j in range(span[1, 0], span[1, 1]):
                 x, y = xs[i] - ax, ys[j] - ay
-                line = field[i, j, span[2, 0] : span[2, 1]]
                 if squared_length > 0:
+                    line = field[i, j, span[2, 0] : span[2, 1]]
                     for k in range(len(heights)):
                         z = heights[k]
                         t = min(1.0, max(0.0, (x * ux + y * uy + z * uz) * inverse))
                         gap = np.sqrt((x - t * ux) ** 2 + (y - t * uy) ** 2 + (z - t * uz) ** 2)
                         line[k] = min(line[k], gap - radius)
                 elif x * x + y * y < (radius + reach) ** 2:
-                    for k in range(len(heights)):
-                        gap = np.sqrt(x * x + y * y + heights[k] ** 2) - radius
-                        line[k] = gap if gap < line[k] else line[k]
+                    for k in range(np.uint64(span[2, 0]), np.uint64(span[2, 1])):
+                        gap = np.sqrt(x * x + y * y + (zs[k] - az) ** 2) - radius
+                        field[i, j, k] = gap if gap < field[i, j, k] else field[i, j, k]
     return field

@@ -152,13 +152,14 @@ class Medium:
 
     def levels(self, axes: Sequence[np.ndarray], cell: float) -> list[np.ndarray]:
         """The same, but right only within a cell of the surface, which is cheaper for a mask."""
-        r = self.tracer_radius
-        return [
-            solid.inflated(axes, r)
-            if isinstance(solid, MaskSolid)
-            else distance_field(solid, axes, cell + r) - r
-            for solid in self.solids
-        ]
+        r, levels = self.tracer_radius, []
+        for solid in self.solids:
+            if isinstance(solid, MaskSolid):
+                levels.append(solid.inflated(axes, r))
+            else:
+                levels.append(distance_field(solid, axes, cell + r))
+                levels[-1] -= r
+        return levels
 
     def is_empty(self, centre: np.ndarray, distance: float) -> bool:
         """Whether it is sure that a tracer meets nothing within `distance` of a point."""

@@ -6,10 +6,15 @@ narrow pore a distance has a ridge, which interpolation between corners would cu
 
 import itertools
 from functools import lru_cache
+from typing import cast
 
+import numba
 import numpy as np
 
 from mesocrowd.jit import kernel
+
+inlined = numba.njit(inline="always")
+index = cast(type[int], np.uint64)  # unsigned, so that no loop need allow for negative indices
 
 
 def cell_shares(samples: np.ndarray) -> np.ndarray:
@@ -28,86 +33,91 @@ def face_shares(samples: np.ndarray, axis: int, triangles: bool = False) -> np.n
 
 def _shares(samples: np.ndarray, flat_axis: int, triangles: bool) -> np.ndarray:
     shape = [n // 2 + (axis == flat_axis) for axis, n in enumerate(samples.shape)]
-    shares = np.empty(shape, np.float32)
-    lines, corners = _offsets(samples.shape, flat_axis)
-    lengthwise = flat_axis != samples.ndim - 1
-    as_3d = (None,) * (3 - samples.ndim)
-    _measure(
-        np.ascontiguousarray(samples)[as_3d], lines, corners, lengthwise, triangles, shares[as_3d]
-    )
+    shares, as_3d = np.empty(shape, np.float32), (None,) * (3 - samples.ndim)
+    lines, lengthwise = _lines(samples.shape, flat_axis), int(flat_axis != samples.ndim - 1)
+    _measure(np.ascontiguousarray(samples)[as_3d], lines, lengthwise, triangles, shares[as_3d])
     return shares
 
 
 @lru_cache(maxsize=256)
-def _offsets(shape: tuple[int, ...], flat_axis: int) -> tuple[np.ndarray, np.ndarray]:
-    """From a cell's first sample: to its lines along the last axis, and to a sub-box's corners."""
-    strides = np.cumprod((1, *shape[:0:-1]))[::-1]
-
-    def steps(count: int, axes: int) -> np.ndarray:
-        ranges = [range(1 if axis == flat_axis else count) for axis in range(axes)]
-        return (np.array(list(itertools.product(*ranges))) @ strides[:axes]).astype(np.uint64)
-
-    return steps(3, len(shape) - 1), steps(2, len(shape))
-
-
-@kernel
-def _triangle(a: float, b: float, c: float) -> float:
-    """The share of a triangle where a linear function with these corner values is positive."""
-    low, high = min(a, b, c), max(a, b, c)
-    middle = max(min(a, b), min(max(a, b), c))
-    if high <= 0 or low > 0:
-        return 1.0 * (low > 0)
-    if middle <= 0:
-        return high * high / ((high - low) * (high - middle))
-    return 1 - low * low / ((high - low) * (middle - low))
-
-
-@kernel
-def _square(a: float, b: float, c: float, d: float) -> float:
-    """The positive share of a square, from its corners in cyclic order."""
-    if min(a, b, c, d) > 0 or max(a, b, c, d) <= 0:
-        return 1.0 * (a > 0)
-    m = (a + b + c + d) / 4
-    return (_triangle(a, b, m) + _triangle(b, c, m) + _triangle(c, d, m) + _triangle(d, a, m)) / 4
+def _lines(shape: tuple[int, ...], flat_axis: int) -> np.ndarray:
+    """From a sub-box's first sample to each of its edges along the last axis."""
+    strides = np.cumprod(shape[:0:-1])[::-1]
+    steps = [range(1 if axis == flat_axis else 2) for axis in range(len(shape) - 1)]
+    return (np.array(list(itertools.product(*steps))) @ strides).astype(np.uint64)
 
 
 @kernel
 def _measure(
-    samples: np.ndarray,
-    lines: np.ndarray,
-    corners: np.ndarray,
-    lengthwise: bool,
-    triangles: bool,
-    shares: np.ndarray,
+    samples: np.ndarray, lines: np.ndarray, lengthwise: int, triangles: bool, shares: np.ndarray
 ) -> None:
-    """A cell has as many sub-boxes as these have corners, and at the same offsets."""
-    f, (_, ny, nz) = samples.ravel(), samples.shape
-    least, most = np.empty(nz, f.dtype), np.empty(nz, f.dtype)
+    """A row of cells has as many rows of sub-boxes as these have edges, at the same offsets.
+
+    Sub-boxes are measured a row at a time and without branches, so that the loops vectorise.
+    """
+    f, (_, ny, nz), ahead = samples.ravel(), samples.shape, index(lengthwise)
+    sums, positive, size = np.zeros(nz, f.dtype), np.zeros(nz, f.dtype), np.zeros(nz, f.dtype)
     for i in range(shares.shape[0]):
         for j in range(shares.shape[1]):
-            row = np.uint64(2 * (i * ny + j) * nz)
-            least[:], most[:] = np.inf, -np.inf
-            for offset in lines:
-                line = f[row + offset :]
-                for k in range(nz):
-                    least[k] = line[k] if line[k] < least[k] else least[k]
-                    most[k] = line[k] if line[k] > most[k] else most[k]
+            for line in lines:
+                first = index(2 * (i * ny + j) * nz) + line
+                if triangles:
+                    left, right = (ahead, lines[1]) if lengthwise else (lines[1], lines[2])
+                    _add_squares(f, first, left, right, index(nz) - ahead, sums)
+                else:
+                    _add_boxes(f, first, lines, ahead, positive, size, sums)
             for k in range(shares.shape[2]):
-                a, b, c = 2 * k, 2 * k + lengthwise, 2 * k + 2 * lengthwise
-                if max(most[a], most[b], most[c]) <= 0 or min(least[a], least[b], least[c]) > 0:
-                    shares[i, j, k] = most[a] > 0
-                    continue
-                total = 0.0
-                for box in corners:
-                    first = row + np.uint64(a) + box
-                    if triangles:
-                        p, q, r = first + corners[1], first + corners[3], first + corners[2]
-                        total += _square(float(f[first]), float(f[p]), float(f[q]), float(f[r]))
-                        continue
-                    # Σ max(f, 0) / Σ |f| over the corners is the free share, to second order.
-                    signed = size = 0.0
-                    for corner in corners:
-                        signed += f[first + corner]
-                        size += abs(f[first + corner])
-                    total += (signed + size) / (2 * size) if size > 0 else 0.0
-                shares[i, j, k] = total / len(corners)
+                shares[i, j, k] = (sums[2 * k] + sums[index(2 * k) + ahead]) / (2 * len(lines))
+            for k in range(nz):
+                sums[k] = 0
+
+
+@inlined
+def _add_boxes(
+    f: np.ndarray,
+    first: int,
+    lines: np.ndarray,
+    ahead: int,
+    positive: np.ndarray,
+    size: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Σ max(f, 0) / Σ |f| over a box's corners is its free share, to second order."""
+    zero, count = f.dtype.type(0), index(len(sums))
+    for k in range(count):
+        positive[k] = size[k] = zero
+    for line in lines:
+        for k in range(count):
+            value = f[first + line + k]
+            positive[k] += value if value > 0 else zero
+            size[k] += abs(value)
+    for k in range(count - ahead):
+        free = positive[k] + positive[k + ahead]
+        sums[k] += free / (size[k] + size[k + ahead]) if free > 0 else zero
+
+
+@inlined
+def _add_squares(
+    f: np.ndarray, first: int, left: int, right: int, count: int, sums: np.ndarray
+) -> None:
+    """The positive shares of squares, as four triangles each. `left` and `right` span a square."""
+    quarter = np.float32(0.25)
+    for k in range(count):
+        at = first + k
+        a, b, c, d = f[at], f[at + left], f[at + left + right], f[at + right]
+        middle = (a + b + c + d) * quarter
+        total = _triangle(a, b, middle) + _triangle(b, c, middle)
+        sums[k] += (total + _triangle(c, d, middle) + _triangle(d, a, middle)) * quarter
+
+
+@inlined
+def _triangle(a: np.float32, b: np.float32, c: np.float32) -> np.float32:
+    """The share of a triangle where a linear function with these corner values is positive."""
+    less, more = (a, b) if a < b else (b, a)
+    low, high = (c if c < less else less), (c if c > more else more)
+    middle = less if c < less else more if c > more else c
+    # The zero line cuts off the corner whose sign differs from the middle value's.
+    lone, far = (low, high) if middle > 0 else (high, low)
+    corner = lone * lone / ((lone - far) * (lone - middle))
+    corner = corner if (low <= 0) & (high > 0) else np.float32(0)
+    return np.float32(1) - corner if middle > 0 else corner

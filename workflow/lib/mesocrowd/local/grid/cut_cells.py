@@ -16,7 +16,8 @@ from mesocrowd.geometry.shares import cell_shares, face_shares
 from mesocrowd.local.grid.soft_cells import SoftCells, soft_cells
 
 Axes = Sequence[np.ndarray]
-SLAB = 600_000  # cells that are sampled at once
+# Cells that are sampled at once. Among shapes they fit the caches; a mask needs a margin for each.
+SLAB, MASK_SLAB = 100_000, 600_000
 TOUCHING = 1e-9  # in units: closes passages at points of contact, as the meshes do
 # A face that is open at all is open by this much. Rounding would swamp the flow through less.
 LEAST_OPENING = np.float32(1e-4)
@@ -77,7 +78,9 @@ class CutCells:
             for more in np.eye(len(shape), dtype=int)
         ]
         self._nearest_solid = np.zeros(shape, np.uint8)
-        thickness = max(1, SLAB // int(np.prod(shape[1:])))
+        thickness = max(
+            1, (MASK_SLAB if medium.masks or medium.soft else SLAB) // int(np.prod(shape[1:]))
+        )
         slabs = [
             self._cut(medium, origin, unit, first, min(first + thickness, shape[0]))
             for first in range(0, shape[0], thickness)
@@ -102,7 +105,8 @@ class CutCells:
         level = reduce(np.minimum, levels)
         self.depths[first:last] = level[centres] / unit
         if not self._pixelated:
-            level = level / unit - TOUCHING
+            level -= TOUCHING * unit
+            level = np.multiply(level, 1 / unit, np.empty(level.shape, np.float32))
         level = level.astype(np.float32, copy=False)
         self.shares[first:last] = cell_shares(level)
         triangles = self.dimension == 3 and not self._pixelated

@@ -25,6 +25,9 @@ SURE = 40  # cells per h at which a start with no way out counts as trapped
 # Narrow throats converge unevenly, above all on coarse grids, where errors of both signs cancel. On
 # n cells per h the error is therefore put at 1 + UNEVEN/n times the step from the grid before.
 UNEVEN = 27
+# Among hard 3D shapes, extrapolation removes most of the exit time's error, so for that this
+# replaces the 1. benchmarks/calibrate_3d.py chooses both, on domains that no test uses.
+LEFT_IN_TIME = 0.25
 # A mask's grids have from so few to so many cells per h, by dimension, or else one a pixel. Cells
 # far finer than the pixels would only resolve what the image does not know.
 MASK_LEVELS = {2: (16.0, 128.0), 3: (8.0, 32.0)}
@@ -38,7 +41,7 @@ class Rung:
 
     ball: Ball
     ratio: float  # of the cells' width on the grid before to theirs
-    safety: float  # the error is so many times the step from the grid before
+    safety: tuple[float, float]  # the errors of E and θ, in steps from the grid before
     sees_all: bool  # whether it has every throat that will be looked for
     resolves: bool  # whether it is fine enough for the crowders
     comparable: bool = True  # whether the next may extrapolate from it
@@ -66,14 +69,25 @@ def solve_exit(
             continue
         values, error = fine, np.full(len(fine), np.inf)
         if coarse is not None:
-            error = rung.safety * abs(fine - coarse)
+            error = estimated_errors(coarse, fine, rung.safety)
             values = fine + comparable * (fine - coarse) / (rung.ratio**2 - 1)
             values = values if values[0] > fine[0] / 2 else fine
-        result = Exit.of(values[0], values[1:-1], values[-1], min(error[0] / fine[0], 1.0))
+        result = Exit.of(values[0], values[1:-1], values[-1], min(error[0], 1.0))
         if result.error <= accuracy.time and error[1:].max() <= accuracy.theta:
             return replace(result, converged=rung.resolves)
         coarse, comparable = fine, rung.comparable
     return replace(result, converged=False)
+
+
+def estimated_errors(
+    coarse: np.ndarray, fine: np.ndarray, safety: tuple[float, float]
+) -> np.ndarray:
+    """Relative for E, and absolute for the probabilities after it.
+
+    E's step can vanish by chance while the flows still shift, so its error is at least their step.
+    """
+    steps = abs(fine - coarse)
+    return np.array([max(safety[0] * steps[0] / fine[0], *steps[1:]), *safety[1] * steps[1:]])
 
 
 def most_cells(medium: Medium, h: float, accuracy: Accuracy) -> float:
@@ -89,8 +103,10 @@ def _among_shapes(
 ) -> Iterator[Rung]:
     wanted, levels = PER_GRAIN * h / medium.grain(node, h), LEVELS[len(node)]
     first = min(max(1, int(np.searchsorted(levels, wanted))), len(levels) - 2)
+    left = LEFT_IN_TIME if len(node) == 3 and medium.soft is None else 1
     for before, n in itertools.pairwise(levels[first - 1 :]):
-        yield Rung(centred_ball(n, open_sides), n / before, 1 + UNEVEN / n, n >= SURE, n >= wanted)
+        safety = left + UNEVEN / n, 1 + UNEVEN / n
+        yield Rung(centred_ball(n, open_sides), n / before, safety, n >= SURE, n >= wanted)
 
 
 def _on_pixels(
@@ -123,7 +139,7 @@ def _on_pixels(
         corners = pixel_corners(medium, node, h, lines, parts)
         ball = Ball(corners, [(x[1:] + x[:-1]) / 2 for x in corners])
         n, exact = (parts * h / spacing).min(), bool(parts.min() >= 1)
-        safety = 1 + bool(shapes) * UNEVEN / n
+        safety = (1 + bool(shapes) * UNEVEN / n,) * 2
         yield Rung(ball, 2, safety, exact and (not shapes or n >= SURE), n >= shapes, exact)
 
 
