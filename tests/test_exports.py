@@ -169,6 +169,17 @@ def test_tables_of_format_1_still_open():
     assert read_table(DATA / "format-1/samples.parquet", "samples").seed.tolist() == [0, 1, 2]
 
 
+def test_tables_of_format_2_still_open():
+    rates = read_rates(DATA / "format-2/soft.parquet")
+    amounts = (rates.table.partition * rates.table.volume).to_numpy()
+    assert rates.table.part.max() == 1 and rates.table.partition.max() == pytest.approx(3)
+    assert rates.matrix() @ amounts == pytest.approx(0, abs=1e-9)
+    for name in ("totals", "maps"):
+        table = read_table(DATA / f"format-2/{name}.parquet")
+        assert table.query("time == 1").amount.sum() == pytest.approx(100 / np.e)
+        assert table.attrs["units"]["time"] == "s"
+
+
 def test_damaged_foreign_and_future_tables_are_refused(rates, tmp_path, monkeypatch):
     path = tmp_path / "a.parquet"
     rates.save(path)

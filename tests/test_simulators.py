@@ -133,7 +133,8 @@ def test_walkers_have_no_bias_at_the_rim(dimension):
 
 
 def test_the_resolved_spreading_beside_a_closed_wall_follows_the_series():
-    wall = make_layout({"x": [0.76], "y": [0.5], "length": 3, "width": 0.1, "angle": 90})
+    bar = {"shape": "rectangle", "length": 3, "width": 0.1, "angle": 90}
+    wall = make_layout(bar | {"x": [0.76], "y": [0.5]})
     medium, time = Medium.in_box(wall, Box.of([0, 1, 0, 1], "absorbing"), 0.01, 0.1), 0.05
 
     def left(width):
