@@ -46,6 +46,7 @@ def test_reversible_binding_in_one_voxel():
     )
 
 
+@pytest.mark.slow
 def test_a_pair_binds_in_the_time_of_the_binding_table():
     spec = model(
         {"A": {"radius": 0.005, "gamma0": 0}, "B": {"radius": 0.005}},
@@ -123,6 +124,7 @@ def test_the_solvers_agree_at_high_numbers_and_conserve_mass(scheme):
     )
 
 
+@pytest.mark.slow
 def test_sparse_fast_reactions_with_moving_partners():
     """Two molecules on two voxels: few enough states to solve the chemical master equation."""
     geometry = {"box": [0, 2, 0, 1], "h": 1, "boundary": "periodic"}

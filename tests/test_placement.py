@@ -81,6 +81,7 @@ def test_an_unreachable_phi_is_refused(shape, phi):
         around_node(Population.of(shape, 0.4), phi, 1, 0, np.random.default_rng(0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("placement", "expected"), [("sequential", 0.484), ("author", 0.621)])
 def test_ensemble_means_match_an_independent_computation(placement, expected):
     population = Population.of("disc", 0.1, placement)

@@ -128,6 +128,7 @@ def test_reference_media(case):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("phi", "seed", "tolerance"), [(0.3, 0, 0.03), (0.4, 2, 0.05)])
 def test_the_conservative_diffusivity_holds_up_to_percolation(phi, seed, tolerance):
     box = [0, 10, 0, 10]

@@ -15,7 +15,9 @@ from mesocrowd.local.fem.mesher import MESHER
 LAYOUT = discs(0.5, 0.2)
 
 
-@pytest.mark.parametrize("first", range(0, 300, 100))
+@pytest.mark.parametrize(
+    "first", [0, *(pytest.param(first, marks=pytest.mark.slow) for first in (100, 200))]
+)
 def test_hard_domains(first):
     rows = [judge(seed) for seed in range(first, first + 100)]
     assert [(row["seed"], row["failure"]) for row in rows if row["failure"]] == []
