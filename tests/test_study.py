@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 import venv
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -29,14 +30,19 @@ def installed(source, folder):
         [python, "-c", "import mesocrowd; print(mesocrowd.__file__)"], text=True
     )
     assert where.startswith(str(folder))
+    return partial(output_of, folder / "bin/mesocrowd")
 
-    def run(*words, cwd):
-        command = [folder / "bin/mesocrowd", *words]
-        done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=900)
-        assert done.returncode == 0, (done.stdout + done.stderr)[-4000:]
-        return done.stdout + done.stderr
 
-    return run
+def output_of(*command, cwd):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=900)
+    assert done.returncode == 0, (done.stdout + done.stderr)[-4000:]
+    return done.stdout + done.stderr
+
+
+def preview(*targets, cwd):
+    """From the checkout, whose kernels the other tests have compiled."""
+    output_of(sys.executable, "-m", "mesocrowd", "run", *targets, "--quick", cwd=cwd)
+    return cwd / "results/quick"
 
 
 @pytest.fixture(scope="module")
@@ -90,23 +96,26 @@ def test_a_second_run_the_audit_and_the_report(study):
     assert "claims.csv" in report
 
 
-def test_the_other_targets(study):
+def test_the_wheel_has_the_other_targets(study):
     run, folder = study
-    run("run", "validation", "moving", "cytoplasm", "--quick", cwd=folder)
-    table = read_table(folder / "results/quick/tables/validation/summary.parquet")
+    targets = "validation", "moving", "cytoplasm", "kinetics", "interactions"
+    assert "plot_kinetics" in run("run", *targets, "--quick", "-n", cwd=folder)
+
+
+def test_the_other_targets(tmp_path):
+    results = preview("validation", "moving", "cytoplasm", cwd=tmp_path)
+    table = read_table(results / "tables/validation/summary.parquet")
     leaks = table.query("panel == 'leakage' and x == 45").set_index("model").value
     assert leaks["conservative"] == leaks["resolved"] == 0 < leaks["exit-time"]
-    left = read_table(folder / "results/quick/tables/validation/barriers.parquet")
+    left = read_table(results / "tables/validation/barriers.parquet")
     left = left.groupby("model").p.sum()
     assert left["conservative"] == pytest.approx(left["resolved"], rel=0.01)
     for name in ("validation", "moving_crowders", "sphere_rates", "cytoplasm_block"):
-        assert (folder / f"results/quick/figures/{name}.png").exists()
+        assert (results / f"figures/{name}.png").exists()
 
 
-def test_the_interactions_target_agrees_with_the_resolved_medium(study):
-    run, folder = study
-    run("run", "interactions", "--quick", cwd=folder)
-    tables = folder / "results/quick/tables"
+def test_the_interactions_target_agrees_with_the_resolved_medium(tmp_path):
+    tables = preview("interactions", cwd=tmp_path) / "tables"
     for name, value, tolerance in (
         ("potentials", "diffusivity", 0.05),
         ("transient_binding", "msd", 0.12),  # a thousand walkers, and times from h²/13

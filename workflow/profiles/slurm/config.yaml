@@ -33,6 +33,12 @@ set-resources:
     mem_mb: attempt * 2000
   recheck:
     mem_mb: attempt * 2000
+  compare_barriers:
+    mem_mb: attempt * 2000
+  compare_kinetics:
+    mem_mb: attempt * 2000
+  compare_potential:
+    mem_mb: attempt * 2000
   validate_case:
     mem_mb: attempt * 6000
   simulate_trajectories:
