@@ -29,7 +29,7 @@ SHAPES = {
     "long rods": (2, "rectangle", "sequential", (0.7, 1.5), 0.15),
     "discs and capsules": (2, MIXTURE, "sequential", (0.15, 0.3), 0.25),
     "spheres": (3, "sphere", "sequential", (0.25, 0.5), 0.35),
-    "spheres and filaments": (3, CYTOPLASM, "overlapping", (0.25, 0.4), 0.3),
+    "spheres and filaments": (3, CYTOPLASM, "overlapping", (0.25, 0.33), 0.3),
 }
 MASKS = {"2D masks": 2, "3D masks": 3}
 EACH = 10
