@@ -46,7 +46,7 @@ def domain(radius):
 def events(side, scale):
     """Beside bare random reads of as much memory as the SSA's tables take."""
     at_equilibrium = {"A": 4000 * scale, "B": 4000 * scale, "C": 2000 * scale}
-    solver, start, rng = versus_spatialpy.prepared(side, at_equilibrium)
+    solver, start, rng = versus_spatialpy.prepared(side, at_equilibrium, release=8.0)
     seconds, _ = timed(lambda: solver.advance(start, 5.0 / scale, rng), 3)
     speed = solver.events / 3 / seconds
     memory = np.ones(side**3 * 50)

@@ -1,6 +1,8 @@
-"""A + B ⇌ C with 10⁴ molecules, by our SSA and by SpatialPy's next-subvolume method.
+"""A + B → C with 10⁴ molecules, by our SSA and by SpatialPy's next-subvolume method.
 
 Both simulate the same interval in the same unit cube, with 11³ nodes, and start with no complex.
+There is no reverse reaction, because SpatialPy 1.2 would get it wrong: it picks a reaction with the
+random number that has just chosen reacting over jumping, and so nearly always picks the first.
 """
 
 import contextlib
@@ -12,7 +14,6 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from scipy.integrate import solve_ivp
 from timing import timed
 
 from mesocrowd import schemas
@@ -20,20 +21,20 @@ from mesocrowd.simulate.reactions.model import Model
 from mesocrowd.simulate.reactions.ssa import Stochastic
 
 COUNTS = {"A": 6000, "B": 6000, "C": 0}
-BIND, RELEASE = 1e-3, 8.0
-DURATION, OUTPUTS = 1.0, 20
+BIND = 1e-3
+DURATION, OUTPUTS = 1.0, 5
 DIFFUSIVITIES = (0.3, 1.0, 3.0)
-ANSWER_RUNS = 4
+ANSWER_RUNS = 2
 
 
-def prepared(side, counts, diffusivity=1.0):
+def prepared(side, counts, diffusivity=1.0, release=0.0):
     """Our solver, a start and a random stream, on side³ voxels of spacing 0.1."""
     spec = {
         "geometry": {"box": [0, 0.1 * (side - 1)] * 3, "h": 0.1},
         "species": {name: {"radius": 0, "gamma0": diffusivity} for name in counts},
         "reactions": [
             {"equation": "A + B -> C", "rate": BIND},
-            {"equation": "C -> A + B", "rate": RELEASE},
+            {"equation": "C -> A + B", "rate": release},
         ],
         "initial": [{"species": name, "count": count} for name, count in counts.items()],
         "times": [0],
@@ -64,9 +65,8 @@ def peer(diffusivity, folder):
         model = spatialpy.Model("binding")
         model.add_domain(spatialpy.Domain.create_3D_domain(*[(0, 1)] * 3, 11, 11, 11, fixed=True))
         model.add_species([spatialpy.Species(name, diffusivity) for name in COUNTS])
-        model.add_parameter([spatialpy.Parameter("on", BIND), spatialpy.Parameter("off", RELEASE)])
+        model.add_parameter([spatialpy.Parameter("on", BIND)])
         model.add_reaction(spatialpy.Reaction("bind", {"A": 1, "B": 1}, {"C": 1}, rate="on"))
-        model.add_reaction(spatialpy.Reaction("release", {"C": 1}, {"A": 1, "B": 1}, rate="off"))
         for name in "AB":
             model.add_initial_condition(spatialpy.ScatterInitialCondition(name, COUNTS[name]))
         times = np.linspace(0, stop, outputs + 1)
@@ -89,13 +89,8 @@ def peer(diffusivity, folder):
 
 def well_mixed():
     """The number of complexes at each output, by the rate equation."""
-    return solve_ivp(
-        lambda _, c: BIND * (COUNTS["A"] - c) * (COUNTS["B"] - c) - RELEASE * c,
-        (0, DURATION),
-        [0],
-        t_eval=np.linspace(0, DURATION, OUTPUTS + 1)[1:],
-        rtol=1e-8,
-    ).y[0]
+    times = np.linspace(0, DURATION, OUTPUTS + 1)[1:]
+    return COUNTS["A"] - 1 / (1 / COUNTS["A"] + BIND * times)
 
 
 def optimise_builds(folder):
