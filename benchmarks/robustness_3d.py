@@ -20,7 +20,9 @@ from tqdm import tqdm
 from mesocrowd import solve_node
 from mesocrowd.simulate.brownian.walkers import first_exits
 
-CHECK_EVERY, FLAGGED_CHECKS, WALKERS, STEP = 100, 5, 100_000, 0.02
+CHECK_EVERY, FLAGGED_CHECKS, STEP = 100, 5, 0.02
+# By whether the solve converged. A flagged domain is slow to leave, and is held to a wider error.
+WALKERS = {True: 100_000, False: 5_000}
 RATE_TOLERANCE, THETA_TOLERANCE = 0.01, 0.005
 POINTS = 40  # of the flood fill along h: the solver promises to see throats of h/40
 
@@ -64,10 +66,12 @@ def judge(seed):
 def walk(row):
     """The solver's errors, as Brownian dynamics has them."""
     layout, rng = problem(row["seed"])[0], np.random.default_rng(row["seed"])
-    walked = first_exits(layout, 1, row["r"], WALKERS, rng, STEP)
-    shares = np.bincount(walked.directions, minlength=6) / WALKERS
+    count = WALKERS[row["converged"]]
+    walked = first_exits(layout, 1, row["r"], count, rng, STEP)
+    shares = np.bincount(walked.directions, minlength=6) / count
     return row | {
         "lambda_gap": row["lambda_ii"] * walked.estimates.mean() - 1,
+        "lambda_se": row["lambda_ii"] * walked.estimates.std() / np.sqrt(count),
         "theta_gap": abs(shares - list(row["theta"].values())).max(),
     }
 
@@ -81,16 +85,17 @@ if __name__ == "__main__":
         rows = pool.imap(judge, range(args.domains), 5)
         table = pd.DataFrame(list(tqdm(rows, total=args.domains, mininterval=30)))
         flagged = table[~table.converged]
+        print(table.seconds.describe().to_string(float_format="%.3f"))
+        print(pd.crosstab(table.topology, table.trapped))
+        print(f"not converged: {len(flagged)}", flush=True)
         dense = table[(table.seed % CHECK_EVERY == 0) & table.converged & ~table.trapped]
         chosen = pd.concat([dense, flagged[~flagged.trapped].head(FLAGGED_CHECKS)])
         walked = pd.DataFrame(pool.map(walk, chosen.to_dict("records"), 1))
-    print(table.seconds.describe().to_string(float_format="%.3f"))
-    print(pd.crosstab(table.topology, table.trapped))
-    print(f"not converged: {len(flagged)}")
     for shown in (flagged, walked):
         print(shown.drop(columns=["theta", "retries"]).to_string(float_format="%.4f", index=False))
     wrong_topology = table.topology == np.where(table.trapped, "open", "closed")
-    missed = walked.lambda_gap.abs() > walked.error.clip(lower=RATE_TOLERANCE)
+    allowed = np.where(walked.converged, RATE_TOLERANCE, walked.error + 2 * walked.lambda_se)
+    missed = walked.lambda_gap.abs() > allowed
     missed |= walked.converged & (walked.theta_gap > THETA_TOLERANCE)
     print(f"wrong topology: {wrong_topology.sum()}; errors beyond the stated: {missed.sum()}")
     sys.exit(int(wrong_topology.any() or missed.any()))
