@@ -28,3 +28,12 @@ def throated_domain(seed):
     phi, r = rng.uniform(0.3, 0.35), size * rng.uniform(0.25, 0.5)
     layout = around_node(Population.of(shape, size, placement), phi, 1, r, rng).layout
     return layout, {"R": size, "phi": phi, "r": r}
+
+
+def caged_domain(seed):
+    """The same, with a tracer so large that overlapping spheres often shut it in."""
+    rng = np.random.default_rng(seed)
+    size, phi = rng.uniform(0.15, 0.3), rng.uniform(0.3, 0.35)
+    r = size * rng.uniform(0.8, 1.4)
+    layout = around_node(Population.of("sphere", size, "overlapping"), phi, 1, r, rng).layout
+    return layout, {"R": size, "phi": phi, "r": r}

@@ -1,8 +1,10 @@
 """Solve random domains in 3D up to φ = 0.35, and check their topology, flags and errors.
 
-Topology is checked by a flood fill that shares no code with the solver. Brownian dynamics checks
-every hundredth domain, which is dense, against the tolerance; and the first few that are flagged as
-not converged, against their own stated error. None of these seeds served to calibrate the solver.
+Topology is checked by a flood fill that shares no code with the solver. Those domains hardly ever
+trap the tracer, so a tenth as many again, with a large tracer, are checked for topology alone.
+Brownian dynamics checks every hundredth domain, which is dense, against the tolerance; and the
+first few that are flagged as not converged, against their own stated error. None of these seeds
+served to calibrate the solver.
 """
 
 import argparse
@@ -12,7 +14,7 @@ import time
 
 import numpy as np
 import pandas as pd
-from domains_3d import domain
+from domains_3d import caged_domain, domain
 from scipy import ndimage
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
@@ -63,6 +65,12 @@ def judge(seed):
     return row | vars(found) | {"topology": topology(layout, row["r"])}
 
 
+def judge_cage(seed):
+    layout, row = caged_domain(seed)
+    trapped = solve_node(layout, 1, row["r"]).trapped
+    return {"trapped": trapped, "topology": topology(layout, row["r"])}
+
+
 def walk(row):
     """The solver's errors, as Brownian dynamics has them."""
     layout, rng = problem(row["seed"])[0], np.random.default_rng(row["seed"])
@@ -86,14 +94,17 @@ if __name__ == "__main__":
         table = pd.DataFrame(list(tqdm(rows, total=args.domains, mininterval=30)))
         flagged = table[~table.converged]
         print(table.seconds.describe().to_string(float_format="%.3f"))
-        print(pd.crosstab(table.topology, table.trapped))
+        cages = pd.DataFrame(pool.map(judge_cage, range(args.domains // 10), 1))
+        for shown in (table, cages):
+            print(pd.crosstab(shown.topology, shown.trapped))
         print(f"not converged: {len(flagged)}", flush=True)
         dense = table[(table.seed % CHECK_EVERY == 0) & table.converged & ~table.trapped]
         chosen = pd.concat([dense, flagged[~flagged.trapped].head(FLAGGED_CHECKS)])
         walked = pd.DataFrame(pool.map(walk, chosen.to_dict("records"), 1))
     for shown in (flagged, walked):
         print(shown.drop(columns=["theta", "retries"]).to_string(float_format="%.4f", index=False))
-    wrong_topology = table.topology == np.where(table.trapped, "open", "closed")
+    both = pd.concat([table, cages])
+    wrong_topology = both.topology == np.where(both.trapped, "open", "closed")
     allowed = np.where(walked.converged, RATE_TOLERANCE, walked.error + 2 * walked.lambda_se)
     missed = walked.lambda_gap.abs() > allowed
     missed |= walked.converged & (walked.theta_gap > THETA_TOLERANCE)
