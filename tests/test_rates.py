@@ -229,6 +229,16 @@ def test_periodic_rates_move_with_the_layout_and_ignore_the_cores(scheme):
     assert second.rate_xp.to_numpy() == pytest.approx(shifted, rel=0.03)
 
 
+def test_a_3d_box_in_rows_on_two_cores_equals_one_in_whole_tiles(monkeypatch):
+    box = [0, 1, 0, 2, 0, 4]
+    layout = draw({"shape": "sphere", "R": 0.3, "phi": 0.1, "seed": 1}, box).layout
+    in_rows = compute_rates(layout, box, 1, 0.02, cores=2).table
+    monkeypatch.setattr("mesocrowd.lattice.exit_time.TILES_IN_ROWS", 0)
+    whole = compute_rates(layout, box, 1, 0.02).table
+    assert whole.lambda_ii.nunique() > 10
+    pd.testing.assert_frame_equal(in_rows, whole, check_exact=True)
+
+
 def test_the_operators_have_their_equilibria():
     walk = walk_of(compute_rates(random_medium([0, 4, 0, 4], 0.2), [0, 4, 0, 4], 1, 0.02))
     slow = walk.volumes / walk.gamma

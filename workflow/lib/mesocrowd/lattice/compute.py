@@ -206,7 +206,7 @@ class RateProblem:
         if self.medium.masks or self.medium.soft:
             self.check_memory()
             cores = int(np.clip(available_memory() // (self.scheme.memory + LIBRARIES), 1, cores))
-        tiles, solved = self.grid.tiles, []
+        tiles, solved = self.scheme.pieces, []
         with progress_bar(progress, "rates", "nodes", len(self.grid), at_once=True) as bar:
             for mask in self.medium.masks:
                 mask.prepare(cores)

@@ -37,6 +37,11 @@ class ConservativeScheme:
         """About how many bytes one solve takes."""
         return BYTES_A_CELL * self._cells(self._side)
 
+    @property
+    def pieces(self) -> list[Tile]:
+        """The grid's tiles, whole: each part of one would need a margin of its own."""
+        return self.grid.tiles
+
     def solve(self, tile: Tile) -> pd.DataFrame:
         """The tile's `SolvedTiles`, as one table."""
         return pd.concat(

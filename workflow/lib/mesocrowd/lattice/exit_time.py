@@ -20,6 +20,7 @@ from mesocrowd.local.result import ABSORBING, Exit
 WALL_FACTOR = {2: np.pi / 4, 3: 2 / 3}
 SAMPLES = {2: 33, 3: 13}  # along a voxel's side, in the search for a free start
 TRIES, APART = 8, 0.2  # starts tried for a way out, and their least distance in h
+TILES_IN_ROWS = 16  # after so many, whole tiles are enough to keep several cores busy
 
 
 class ExitTimeScheme:
@@ -37,6 +38,19 @@ class ExitTimeScheme:
             return 0.0
         cells = most_cells(self.medium, self.grid.h, self.solver.accuracy)
         return BYTES_A_CELL * cells * (SOFT_WEIGHT if self.medium.soft else 1)
+
+    @property
+    def pieces(self) -> list[Tile]:
+        """The grid's tiles, of which the first go row by row unless the medium is meshed.
+
+        A node may take seconds on a grid. In rows, a small box uses all cores and shows progress.
+        """
+        tiles = self.grid.tiles
+        if self.medium.meshed:
+            return tiles
+        return [row for tile in tiles[:TILES_IN_ROWS] for row in _rows(tile)] + tiles[
+            TILES_IN_ROWS:
+        ]
 
     def solve(self, tile: Tile) -> pd.DataFrame:
         """One row a node, in units of h and γ₀."""
@@ -109,6 +123,14 @@ class ExitTimeScheme:
         )
         status[walk_in(table, grid).dead_ends()] = "dead_end"
         return table.assign(status=status.astype(str)), {}
+
+
+def _rows(tile: Tile) -> list[Tile]:
+    """The tile's rows of nodes along the last axis."""
+    first, last = tile
+    size = np.append(np.ones(len(first) - 1, int), last[-1] - first[-1])
+    starts = first + np.argwhere(np.ones((last - first) // size))
+    return [(start, start + size) for start in starts]
 
 
 @cache
