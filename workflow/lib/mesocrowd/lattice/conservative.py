@@ -1,15 +1,12 @@
 """The conservative scheme, λ_ij = C_ij / V_i with C_ij = C_ji: the work of one tile."""
 
-import itertools
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.lattice.assembly import assemble
 from mesocrowd.lattice.columns import WITHIN
-from mesocrowd.lattice.grid import Grid, Tile
+from mesocrowd.lattice.grid import Grid, Tile, divided
 from mesocrowd.lattice.solved_tiles import SolvedTiles, by_axis
 from mesocrowd.local.conductance import Conductances
 from mesocrowd.local.grid.flows import BYTES_A_CELL
@@ -45,7 +42,7 @@ class ConservativeScheme:
     def solve(self, tile: Tile) -> pd.DataFrame:
         """The tile's `SolvedTiles`, as one table."""
         return pd.concat(
-            [self._solve(part).stacked() for part in self._divided(tile)], ignore_index=True
+            [self._solve(part).stacked() for part in divided(tile, self._side)], ignore_index=True
         )
 
     def assemble(
@@ -59,14 +56,6 @@ class ConservativeScheme:
         whole = np.where(self.grid.box.periodic, np.inf, self.grid.box.size / self.grid.h)
         cells = (np.minimum(side + BELOW + ABOVE, whole) * self._solver.cells_a_voxel).prod()
         return float(cells * (SOFT_WEIGHT if self.medium.soft else 1))
-
-    def _divided(self, tile: Tile) -> Iterator[Tile]:
-        cuts = [
-            np.linspace(a, b, -((a - b) // self._side) + 1).astype(int)
-            for a, b in zip(*tile, strict=True)
-        ]
-        for spans in itertools.product(*map(itertools.pairwise, cuts)):
-            yield np.array(spans)[:, 0], np.array(spans)[:, 1]
 
     def _solve(self, tile: Tile) -> SolvedTiles:
         grid, (first, last) = self.grid, tile

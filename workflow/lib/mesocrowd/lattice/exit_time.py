@@ -8,7 +8,7 @@ import pandas as pd
 from mesocrowd.geometry.box import DIRECTIONS
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.lattice.columns import CLOSED
-from mesocrowd.lattice.grid import Grid, Tile
+from mesocrowd.lattice.grid import TILE, Grid, Tile, divided
 from mesocrowd.lattice.rates import rate_table, walk_in
 from mesocrowd.local.grid.first_exit import BYTES_A_CELL, most_cells
 from mesocrowd.local.grid.soft_cells import SOFT_WEIGHT
@@ -48,9 +48,9 @@ class ExitTimeScheme:
         tiles = self.grid.tiles
         if self.medium.meshed:
             return tiles
-        return [row for tile in tiles[:TILES_IN_ROWS] for row in _rows(tile)] + tiles[
-            TILES_IN_ROWS:
-        ]
+        one_row = [1] * (self.grid.dimension - 1) + [TILE[self.grid.dimension]]
+        rows = [row for tile in tiles[:TILES_IN_ROWS] for row in divided(tile, one_row)]
+        return rows + tiles[TILES_IN_ROWS:]
 
     def solve(self, tile: Tile) -> pd.DataFrame:
         """One row a node, in units of h and γ₀."""
@@ -123,14 +123,6 @@ class ExitTimeScheme:
         )
         status[walk_in(table, grid).dead_ends()] = "dead_end"
         return table.assign(status=status.astype(str)), {}
-
-
-def _rows(tile: Tile) -> list[Tile]:
-    """The tile's rows of nodes along the last axis."""
-    first, last = tile
-    size = np.append(np.ones(len(first) - 1, int), last[-1] - first[-1])
-    starts = first + np.argwhere(np.ones((last - first) // size))
-    return [(start, start + size) for start in starts]
 
 
 @cache

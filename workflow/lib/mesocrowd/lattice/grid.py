@@ -1,6 +1,7 @@
 """The nodes of a box, their voxels and their neighbours."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -82,8 +83,16 @@ class Grid:
     @cached_property
     def tiles(self) -> list[Tile]:
         """(first indices, one past the last), in pieces of about equal size."""
-        cuts = [
-            np.linspace(0, n, -(-n // TILE[self.dimension]) + 1).astype(int) for n in self.shape
-        ]
-        spans = itertools.product(*(itertools.pairwise(cut) for cut in cuts))
-        return [(np.array(span)[:, 0], np.array(span)[:, 1]) for span in spans]
+        return divided((np.zeros(self.dimension, int), np.array(self.shape)), TILE[self.dimension])
+
+
+def divided(tile: Tile, most: int | Sequence[int]) -> list[Tile]:
+    """The tile in parts of about equal size, with no more than `most` nodes along an axis."""
+    first, last = tile
+    counts = np.ceil((last - first) / most).astype(int)
+    cuts = [
+        np.linspace(a, b, count + 1).astype(int)
+        for a, b, count in zip(first, last, counts, strict=True)
+    ]
+    spans = itertools.product(*map(itertools.pairwise, cuts))
+    return [(np.array(span)[:, 0], np.array(span)[:, 1]) for span in spans]
