@@ -1,9 +1,9 @@
 """A network on a lattice twice as coarse, against which its own lattice's error is judged."""
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from types import SimpleNamespace
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,7 @@ from mesocrowd.lattice.grid import Grid
 from mesocrowd.lattice.merging import Cells, Merged
 from mesocrowd.lattice.sites import Sites
 from mesocrowd.solvers.network import Channel, Jumps, Network
-from mesocrowd.solvers.ode.deterministic import Deterministic
+from mesocrowd.solvers.switches import Gauge, Watch
 
 SKIN = -1  # the class of a skin, and those below it
 
@@ -40,9 +40,42 @@ class Coarse:
         """From the fine sites to the coarse ones."""
         return _sums(self.homes, amounts, len(self.network.sites))
 
-    def spread(self, amounts: np.ndarray) -> np.ndarray:
-        """And back, evenly over each coarse cell."""
-        return np.take_along_axis(amounts, self.homes, axis=0) * self.shares
+    def spread(self, amounts: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
+        """And back, evenly over each coarse cell. With an `rng`, whole molecules are dealt out."""
+        if rng is None:
+            return np.take_along_axis(amounts, self.homes, axis=0) * self.shares
+        columns = zip(amounts.T, self.homes.T, self.shares.T, strict=True)
+        return np.column_stack([_dealt(*column, rng) for column in columns])
+
+    def watching(self, watch: Watch) -> Watch:
+        """The same triggers, read off the coarse sites."""
+        count = len(self.network.sites)
+
+        def merged(gauge: Gauge) -> Gauge:
+            k, weights = gauge
+            means = np.bincount(self.homes[:, k], weights * self.shares[:, k], count)
+            whole = abs(means - np.rint(means)) < 1e-9  # so that counts stay exact
+            return Gauge(k, np.where(whole, np.rint(means), means))
+
+        coarse = copy.copy(watch)
+        coarse.gauges = list(map(merged, watch.gauges))
+        return coarse
+
+
+Merging = Callable[[Network], Coarse]
+
+
+def _dealt(
+    counts: np.ndarray, homes: np.ndarray, shares: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Each molecule picks one of its coarse cell's sites, by their shares."""
+    order = np.flatnonzero(shares > 0)
+    order = order[np.argsort(homes[order], kind="stable")]
+    limits, cells = np.cumsum(shares[order]), np.repeat(np.arange(len(counts)), counts.astype(int))
+    first, last = (np.searchsorted(homes[order], cells, side) for side in ("left", "right"))
+    levels = np.append(0, limits)[first] + rng.random(len(cells))
+    picked = order[np.searchsorted(limits, levels).clip(first, last - 1)]
+    return np.bincount(picked, minlength=len(homes)).astype(float)
 
 
 def coarsened(network: Network, classes: np.ndarray, known: dict[Any, Merged]) -> Coarse:
@@ -169,29 +202,3 @@ def _coarse_grid(grid: Grid) -> Grid:
     low = np.add(grid.box.low, grid.h / 2)
     high = low + 2 * grid.h * np.maximum((np.array(grid.shape) - 1) // 2, 1)
     return Grid(Box.of(np.column_stack([low, high]).ravel().tolist()), 2 * grid.h)
-
-
-class CoarseEquations(Deterministic):
-    """Solves the coarse network, but takes and gives amounts by the fine one's sites."""
-
-    def __init__(self, coarse: Coarse, tolerance: float, scarcest: float) -> None:
-        super().__init__(coarse.network, tolerance, scarcest)
-        self._coarse = coarse
-
-    def follow(
-        self,
-        amounts: np.ndarray,
-        start: float,
-        times: np.ndarray,
-        _: object = None,
-        watch: Any = None,
-    ) -> Iterator[tuple[float, np.ndarray, bool]]:
-        """As for `Deterministic`."""
-        coarse, seen = self._coarse, None
-        if watch:
-            seen = SimpleNamespace(comparisons=watch.comparisons)
-            seen.sides = lambda time, merged: watch.sides(time, coarse.spread(merged))
-        for time, merged, stopped in super().follow(
-            coarse.merged(amounts), start, times, None, cast(Any, seen)
-        ):
-            yield time, coarse.spread(merged), stopped

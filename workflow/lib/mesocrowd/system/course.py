@@ -1,7 +1,7 @@
 """One trajectory of a model, across its events and the redraws of moving crowders."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from mesocrowd.model.expressions import (
     names_in,
     substitute,
 )
-from mesocrowd.solvers.coarse import CoarseEquations, coarsened
+from mesocrowd.solvers.coarse import Coarse, Merging
 from mesocrowd.solvers.network import Network
 from mesocrowd.solvers.ode.deterministic import Deterministic
 from mesocrowd.solvers.ssa.stochastic import Stochastic
@@ -31,6 +31,7 @@ KEPT_SOLVERS = 4  # for parameters that events switch back and forth
 LARGE = 10_000  # unknowns, beyond which only one set of equations is kept
 MAX_STALLS = 1000  # stops in a row at which time hardly moves
 FEW = 100  # molecules; the rounding of more does not matter
+Solver = Stochastic | Deterministic
 
 
 class Output(NamedTuple):
@@ -48,16 +49,16 @@ class Course:
     """
 
     def __init__(
-        self, model: Setup, solver: str, tolerance: float = 0.0, classes: np.ndarray | None = None
+        self, model: Setup, solver: str, tolerance: float = 0.0, merging: Merging | None = None
     ) -> None:
-        """The equations may have another `tolerance`, and with `classes` a `coarsened` lattice."""
-        self._tolerance, self._classes = tolerance or model.description.tolerance, classes
-        self._merged: dict[Any, Any] = {}
+        """The equations may have another `tolerance`, and the cells another `merging`."""
+        self._tolerance = tolerance or model.description.tolerance
+        self._merging = merging or model.merging
         self._model, self._name, described = model, solver, model.description
         self._triggered, self._readings = described.dynamics.triggered, model.readings
         self._clamped = self._find_clamped() if solver == "ssa" else []
         self._state, self.passages = State(model, self._clamped), dict[str, float]()
-        self._solvers: dict[object, Stochastic | Deterministic] = {}
+        self._solvers: dict[object, tuple[Solver, Coarse | None]] = {}
         self._watches: dict[object, tuple[Watch, np.ndarray]] = {}
         parts = [a for r in described.reactions for a in (r.rate, r.k_r, r.law) if a is not None]
         self._timed = [part for part in parts if TIME in names_in(part)]
@@ -102,7 +103,7 @@ class Course:
             end = min([end, *switches[np.searchsorted(switches, start, "right") :][:1]])
             last = int(np.searchsorted(times, end))
             stops = np.append(times[done:last], end) if end <= times[-1] else times[done:]
-            for stopped in self._advance(self._solver(crowders), stops, rng, watch):
+            for stopped in self._advance(*self._solver(crowders), stops, rng, watch):
                 if not stopped and done < last:
                     done += 1
                     yield self._output()
@@ -128,7 +129,8 @@ class Course:
 
     def _advance(
         self,
-        solver: Stochastic | Deterministic,
+        solver: Solver,
+        coarse: Coarse | None,
         stops: np.ndarray,
         rng: np.random.Generator,
         watch: Watch,
@@ -137,7 +139,11 @@ class Course:
         state = self._state
         if isinstance(solver, Deterministic):
             solver.scarcest, solver.signed[:] = state.scarcest, state.signed
-        for time, amounts, stopped in solver.follow(state.amounts, state.time, stops, rng, watch):
+        start = coarse.merged(state.amounts) if coarse else state.amounts
+        watch = coarse.watching(watch) if coarse else watch
+        for time, amounts, stopped in solver.follow(start, state.time, stops, rng, watch):
+            if coarse:
+                amounts = coarse.spread(amounts, rng if self._name == "ssa" else None)
             state.time, state.amounts = time, amounts.astype(float, copy=False)
             if isinstance(solver, Deterministic):
                 state.signed |= solver.signed
@@ -193,7 +199,8 @@ class Course:
             self._watches[key] = self._readings.watch(conditions, state.apart), switches
         return self._watches[key]
 
-    def _solver(self, crowders: np.random.Generator) -> Stochastic | Deterministic:
+    def _solver(self, crowders: np.random.Generator) -> tuple[Solver, Coarse | None]:
+        """And the merged cells on which it works, if those are not the lattice's own."""
         key, described = self._key(self._in_rates), self._model.description
         if key in self._solvers and not described.moving:
             return self._solvers[key]
@@ -201,13 +208,13 @@ class Course:
         if len(self._solvers) >= KEPT_SOLVERS or large:
             self._solvers.clear()
         network = self.network(crowders)
+        coarse = self._merging(network) if self._merging else None
+        network = coarse.network if coarse else network
         if self._name == "ssa":
-            self._solvers[key] = Stochastic(network)
-        elif self._classes is None:
-            self._solvers[key] = Deterministic(network, self._tolerance, self._state.scarcest)
+            self._solvers[key] = Stochastic(network), coarse
         else:
-            coarse = coarsened(network, self._classes, self._merged)
-            self._solvers[key] = CoarseEquations(coarse, self._tolerance, self._state.scarcest)
+            equations = Deterministic(network, self._tolerance, self._state.scarcest)
+            self._solvers[key] = equations, coarse
         return self._solvers[key]
 
     def _find_clamped(self) -> list[int]:

@@ -2,11 +2,12 @@
 
 import copy
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from mesocrowd.core.errors import SolveError
-from mesocrowd.solvers.coarse import SKIN
+from mesocrowd.solvers.coarse import SKIN, coarsened
 from mesocrowd.system.course import Course
 from mesocrowd.system.setup import Setup
 
@@ -79,7 +80,8 @@ def _classes(model: Setup) -> np.ndarray:
 def _totals(model: Setup, classes: np.ndarray | None) -> np.ndarray:
     quiet = copy.copy(model)  # what the equations have to say is not about the run itself
     quiet.warn = lambda message: None  # type: ignore[method-assign]
-    course = Course(quiet, "ode", max(TOLERANCE, model.description.tolerance), classes)
+    merging = None if classes is None else partial(coarsened, classes=classes, known={})
+    course = Course(quiet, "ode", max(TOLERANCE, model.description.tolerance), merging)
     return np.array([output.totals for output in course.follow(0)])
 
 

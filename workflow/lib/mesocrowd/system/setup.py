@@ -18,6 +18,7 @@ from mesocrowd.model.events import Change, Event
 from mesocrowd.model.expressions import TIME, Expression, evaluate, names_in, substitute
 from mesocrowd.model.forms import needs
 from mesocrowd.model.quantities import VOLUME, naming, size_of_compartment
+from mesocrowd.solvers.coarse import Merging
 from mesocrowd.solvers.network import Channel, Network, net_changes
 from mesocrowd.system.amounts import Adding, Planner, Step, size_of
 from mesocrowd.system.backgrounds import factor_on_membrane
@@ -50,6 +51,8 @@ class Setup:
         By name, starting with 'all'.
     readings
         What triggers and the totals read off the amounts.
+    merging
+        What joins cells where they need not be fine, if `h: auto` has graded the lattice.
     warnings, notes
         Those given so far.
     """
@@ -58,6 +61,7 @@ class Setup:
         """`geometry` is that of the model which `spec` describes."""
         self.spec, self.geometry = spec, geometry
         description = self.description = geometry.model
+        self.merging: Merging | None = None
         self.names = [kind.name for kind in description.species]
         self._number = {name: k for k, name in enumerate(self.names)}
         self.warnings, self.notes = list[str](), list[str]()
