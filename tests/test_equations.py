@@ -7,6 +7,9 @@ from scipy.integrate import solve_ivp
 
 from mesocrowd import SolveError, run_model
 from mesocrowd.core import schemas
+from mesocrowd.solvers.ode import bdf
+from mesocrowd.solvers.ode.equations import Equations
+from mesocrowd.solvers.ode.steady import steady_state
 from mesocrowd.system.run import simulate
 from mesocrowd.system.system import set_up
 
@@ -71,3 +74,38 @@ def test_the_error_follows_the_tolerance():
 def test_an_explosion_is_reported():
     with pytest.raises(SolveError, match="blow up"):
         run_model(model("A", [("2 A -> 3 A", 1)], {"A": 40}, solver="ode", tolerance=1e-3))
+
+
+def prepared(spec):
+    """The network, and the amounts at the start."""
+    built = set_up(schemas.load_model(spec | {"solver": "ode"}))
+    return built.network("ode", None), built.initial(None)
+
+
+def binding(side=8):
+    initial = [{"species": "A", "count": 300, "at": [0, 0]}, {"species": "B", "count": 200}]
+    geometry = {"box": [0, side, 0, side], "h": 1, "boundary": "periodic"}
+    return prepared(model("ABC", [("A + B -> C", 5), ("C -> A + B", 2)], initial, geometry))
+
+
+def test_a_restored_stepper_goes_on_bit_for_bit():
+    network, start = binding()
+
+    def begun():
+        equations = Equations(network, 1e-4)
+        equations.begin(0.0, 100.0, start.T.ravel(), 200.0)
+        return equations
+
+    plain, stopped = (bdf.Stepper(begun(), start.T.ravel(), 100.0) for _ in range(2))
+    while plain.time < 100:
+        plain.advance()
+        stopped.advance()
+        stopped = bdf.Stepper.restored(begun(), stopped.saved())
+        assert stopped.time == plain.time
+        assert (stopped.state == plain.state).all()
+
+
+def test_the_steady_state_of_binding():
+    found = steady_state(*binding(), 1e-8, 200.0)
+    bound = min(np.roots([1, -(500 + 2 / 5 * 64), 300 * 200]))
+    assert found * 64 == pytest.approx(np.tile([300 - bound, 200 - bound, bound], (64, 1)), 1e-7)

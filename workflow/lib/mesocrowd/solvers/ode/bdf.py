@@ -6,7 +6,7 @@ factorises the whole Jacobian, which costs far more than linear time on a lattic
 step's equations are solved by Anderson's acceleration of a preconditioned iteration.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Protocol
 
 import numpy as np
@@ -24,6 +24,8 @@ MAX_ITERATIONS = 16
 STALE = 2.0  # a preconditioner serves steps up to this factor from its own
 LIFETIME = 50  # steps, after which it is renewed
 USUAL = 3  # iterations in a step; each further one ages it by a step
+_SAVED: tuple[str, ...] = ("time", "_stop", "_step", "_order", "_equal_steps", "_differences")
+_SAVED += ("_weights", "_built_for", "_built_when", "_built_at", "_age")
 
 
 class Equations(Protocol):
@@ -60,7 +62,24 @@ class Stepper:
         self._differences[:2] = start, self._step * slope
         self._history = np.empty((2, MAX_ITERATIONS, len(start)))
         self._preconditioner: Preconditioner | None = None
-        self._built_for, self._age = 0.0, 0
+        self._built_for, self._built_when, self._built_at, self._age = 0.0, time, start, 0
+
+    def saved(self) -> dict[str, np.ndarray]:
+        """Copies of all that the next steps depend on."""
+        saved = {name: np.array(getattr(self, name)) for name in _SAVED}
+        return saved | {"preconditioned": np.array(self._preconditioner is not None)}
+
+    @staticmethod
+    def restored(equations: Equations, saved: Mapping[str, np.ndarray]) -> "Stepper":
+        """One that goes on bit for bit as the saved one, if the equations were begun alike."""
+        self = Stepper(equations, saved["_differences"][0], float(saved["_stop"]))
+        for name in _SAVED:
+            value = np.array(saved[name])
+            setattr(self, name, value if value.ndim else value.item())
+        if saved["preconditioned"]:
+            built = self._built_when, self._built_at, self._built_for
+            self._preconditioner = equations.preconditioner(*built)
+        return self
 
     @property
     def state(self) -> np.ndarray:
@@ -126,6 +145,7 @@ class Stepper:
                 self._preconditioner = None  # frees its memory first
                 self._preconditioner = self._equations.preconditioner(self.time, rows[0], step)
                 self._built_for, self._age = step, 0
+                self._built_when, self._built_at = self.time, rows[0].copy()
             correction, iterations = self._iterate(self._preconditioner, predicted, past, step)
             fresh, self._age = self._age == 0, self._age + max(iterations - USUAL, 0) + 1
             if self._age > LIFETIME or correction is None:

@@ -24,11 +24,17 @@ RUNNING_OUT = 1e-3  # of a trace: where a law that ignores its reactant is turne
 ROUNDING = 2e-14  # of the sum of some flows
 
 
+def bytes_needed(sites: int, species: int, reactions: int) -> float:
+    """The memory that solving takes at its peak, the network included. It errs on the high side."""
+    coupled = min(species, 2 * reactions)  # the size of a site's block in the preconditioner
+    return sites * (700.0 * species + 100.0 * reactions + 20.0 * coupled**2)
+
+
 class Equations:
     """What an integrator asks of a network. Its time counts from the start of an interval."""
 
-    def __init__(self, network: Network, tolerance: float) -> None:
-        self._network, self._tolerance = network, tolerance
+    def __init__(self, network: Network, tolerance: float, threads: int = 1) -> None:
+        self._network, self._tolerance, self._threads = network, tolerance, threads
         count, kinds = network.volumes.shape
         self.shape = kinds, count
         # By species and site: the unknown that the site's reactions take and make.
