@@ -1,6 +1,7 @@
 """The `mesocrowd` command. Each subcommand imports what it needs only when it runs."""
 
 import argparse
+import contextlib
 import importlib
 import os
 import re
@@ -12,6 +13,7 @@ from mesocrowd import __version__
 from mesocrowd.cli.messages import printing_warnings
 from mesocrowd.cli.options import fit, geometry, inspect, models, workflow
 from mesocrowd.core.errors import MesocrowdError
+from mesocrowd.core.interrupts import ending_promptly
 from mesocrowd.core.threads import one_thread
 
 
@@ -44,6 +46,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     args.others = others
     if args.others and args.command != "run":
         top.error(f"unrecognized arguments: {' '.join(args.others)}")
+    # A caller in Python keeps its own signals, and Snakemake has jobs to cancel.
+    is_own_process = argv is None and args.command != "run"
+    with ending_promptly() if is_own_process else contextlib.nullcontext():
+        return _status(args)
+
+
+def _status(args: argparse.Namespace) -> int:
+    """Run the command. A deliberate error is printed without a traceback."""
     command = getattr(importlib.import_module(f"mesocrowd.cli.{args.module}"), args.command)
     try:
         with printing_warnings():
