@@ -16,7 +16,8 @@ from typing import Any, TypeVar
 from mesocrowd.core.errors import SolveError
 from mesocrowd.core.interrupts import STOPS
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 START = "fork" if sys.platform == "linux" else "spawn"  # macOS's libraries do not survive a fork
 PR_SET_PDEATHSIG = 1  # from Linux's prctl.h
 KILLED = "A worker was killed, most likely for memory. Lower --cores."
