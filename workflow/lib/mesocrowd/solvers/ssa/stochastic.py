@@ -1,64 +1,71 @@
-"""Exact trajectories of a reaction network on a lattice: the tables that the kernel works on."""
+"""Exact trajectories of a reaction network on a lattice, which can be paused, saved and resumed."""
 
-from collections import Counter
-from collections.abc import Iterator
+import json
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from mesocrowd.core.errors import InputError, SolveError
-from mesocrowd.geometry.percolation import groups_of
-from mesocrowd.model.expressions import TIME, names_in
-from mesocrowd.solvers.alias import alias_tables
-from mesocrowd.solvers.network import Channel, Network
-from mesocrowd.solvers.programs import INPUT, Program
-from mesocrowd.solvers.ssa import kernel
+from mesocrowd.core.machine import LIBRARIES, available_memory
+from mesocrowd.model.expressions import TIME, evaluate, names_in
+from mesocrowd.solvers.network import Network
+from mesocrowd.solvers.ssa import kernel, tables
+from mesocrowd.solvers.ssa.kernel import MAX_MOLECULES
 from mesocrowd.solvers.switches import Watch, varies_smoothly
 
-MAX_MOLECULES = 100_000_000
 NEGLIGIBLE = 1e-9  # events; a law that is negative by no more than this is so by rounding
-READING = INPUT, kernel.NEEDS  # the steps of a law that may read a count
-EMPTY, NO_WATCH = np.empty((0, 0)), Watch([], {})
+NO_WATCH = Watch([], {})
+SAVED = "rows", "lists", "starts", "sizes", "tree", "tally", "lowest"  # of the kernel's state
+# Bytes at the peak: while the tables of a 3D lattice are built, and while the lists grow.
+ROW_BYTES, MOLECULE_BYTES = 700, 16
+REMEDY = (
+    "Check the amounts, their units and the rates of the reactions that make them, or use the "
+    "solver 'ode'."
+)
 
 
 def check_count(molecules: float) -> None:
     """Refuse more molecules than the SSA can hold."""
     if molecules > MAX_MOLECULES:
-        raise SolveError(
-            f"There are over {MAX_MOLECULES:.0e} molecules. Check the amounts, their units and the "
-            "rates of the reactions that make them, or use the solver 'ode'."
-        )
+        raise SolveError(f"There are over {MAX_MOLECULES:.0e} molecules. {REMEDY}")
+
+
+def bytes_needed(sites: int, species: int, molecules: float) -> float:
+    """About the most memory that the SSA takes, with a few reactions for each species."""
+    return float(ROW_BYTES * sites * species + MOLECULE_BYTES * molecules)
+
+
+def events_per_time(network: Network, counts: np.ndarray) -> float:
+    """The rate of all jumps and reactions, for counts by site and species. Laws are at time 0."""
+    counts = np.asarray(counts, float)
+    total = sum(counts[jumps.sources, k] @ jumps.rates for k, jumps in enumerate(network.jumps))
+    seen, volumes = network.sites.seen(counts), network.sites.seen(network.volumes)
+    values = dict(
+        zip(network.names, (seen / np.where(volumes > 0, volumes, np.inf)).T, strict=True)
+    )
+    for channel in network.channels:
+        rates = channel.constants
+        if channel.law is None:
+            for n, k in enumerate(channel.reactants):
+                rates = rates * (seen[:, k] - channel.reactants[:n].count(k)).clip(0)
+        else:
+            fields = network.fields(names_in(channel.law))
+            with np.errstate(all="ignore"):
+                rates = rates * evaluate(channel.law, {**values, **fields, TIME: 0.0})
+            rates = rates * (seen[:, list(channel.reactants)] > 0).all(axis=1)
+        total += rates[np.isfinite(rates)].clip(0).sum()
+    return float(total)
 
 
 class Stochastic:
-    """The SSA for one network. `events` counts those simulated so far."""
+    """The SSA for one network, one trajectory at a time. `events` counts those simulated so far."""
 
     def __init__(self, network: Network) -> None:
-        self.events, self._network = 0, network
-        for channel in network.channels:
-            _check_channel(channel, network.names)
-        totals, solo = _solo_events(network)
-        shared = [
-            (number, channel)
-            for number, channel in enumerate(network.channels)
-            if channel.law is not None or len(channel.reactants) != 1
-        ]
-        # What a few fast sites have beyond their species' cap is drawn from the tree.
-        for k in np.flatnonzero(totals.max(axis=0) > solo.caps).tolist():
-            excess = (totals[:, k] - solo.caps[k]).clip(0)
-            shared.append((kernel.EXCESS, Channel("", (k,), {}, excess)))
-        self._shared = [channel for _, channel in shared]
-        site_events, laws = _site_events(network, shared), _laws(network, self._shared)
-        self._rules = kernel.Rules(solo, site_events, laws, _changes(network), _voxels(network))
-        kinds = np.arange(len(network.names))
-        self._paired = np.isin(kinds, site_events.reactants)
-        self._in_laws = np.isin(kinds, laws.steps[np.isin(laws.steps[:, 0], READING), 1])
-        self._watch(None)
-
-    def states(
-        self, counts: np.ndarray, times: np.ndarray, rng: np.random.Generator
-    ) -> Iterator[np.ndarray]:
-        """The counts by site and species at each time, from `counts` at time 0."""
-        return (state for _, state, _ in self.follow(counts, 0.0, times, rng))
+        self.events, self._network, self._rules = 0, network, tables.rules_of(network)
+        self._candidates = kernel.Candidates.of(len(self._rules.solo.caps))
+        kinds = len(network.names)
+        self._in_laws = np.isin(range(kinds), tables.species_read(self._rules.laws.steps, kinds))
+        self._paused: tuple[kernel.State, float, np.random.Generator] | None = None
 
     def follow(
         self,
@@ -67,40 +74,141 @@ class Stochastic:
         times: np.ndarray,
         rng: np.random.Generator,
         watch: Watch | None = None,
+        tick: Callable[[float], None] | None = None,
+        resume: Mapping[str, np.ndarray] | None = None,
     ) -> Iterator[tuple[float, np.ndarray, bool]]:
         """Each of the `times`, with the counts and False. If the `watch` stops it: that, and True.
 
-        Laws keep the value of time that they have at the `start`.
+        Laws keep the value of time that they have at the `start`. The work is done in slices of
+        at most about 0.1 s, whose ends depend on the trajectory alone. After each, and before any
+        output there, `tick` is given the time.
+
+        To `resume` what was `saved` in a tick, give the same times and watch. Those times that had
+        been yielded may be left out, and are skipped if not. `counts`, `start` and the state of
+        `rng` are then replaced by the saved ones.
         """
-        self._rules.laws.fields[:, -1], now = start, start
-        self._watch(watch, start, counts)
-        for time in times:
-            counts, passed, stopped = self._advance(counts, time - now, rng)
-            now = min(now + passed, time) if stopped else time
-            yield now, counts, stopped
-            if stopped:
+        if resume is None:
+            state, now = self._state(np.asarray(counts, np.int64), start, watch), float(start)
+        else:
+            state, start, now = self._restored(resume, watch, rng)
+            times = times[np.searchsorted(times, now) :]
+        self._rules.laws.fields[:, -1] = start
+        for time in map(float, times):
+            while now < time and not state.tally[kernel.STOPPED]:
+                if state.tally[kernel.FULL]:
+                    state = self._enlarged(state)
+                stream = rng.integers(2**64, dtype=np.uint64)
+                now = kernel.advance(state, self._rules, self._candidates, now, time, stream, rng)
+                self.events += int(state.tally[kernel.EVENTS])
+                check_count(state.tally[kernel.MOLECULES])
+                self._check_laws(state.lowest, time - start)
+                if tick:
+                    self._paused = state, now, rng
+                    try:
+                        tick(now)
+                    finally:
+                        self._paused = None
+            if state.tally[kernel.STOPPED]:
+                yield now, self._counts(state), True
                 return
+            yield time, self._counts(state), False
 
     def advance(self, counts: np.ndarray, duration: float, rng: np.random.Generator) -> np.ndarray:
         """The counts after some time."""
-        return self._advance(counts, duration, rng)[0]
+        return next(self.follow(counts, 0.0, np.array([duration]), rng))[1]
 
-    def _advance(
-        self, counts: np.ndarray, duration: float, rng: np.random.Generator
-    ) -> tuple[np.ndarray, float, bool]:
-        counts, now, stopped = np.array(counts, np.int64, order="C"), 0.0, False
-        while now < duration and not stopped:  # the kernel returns early if a list is full
-            check_count(counts.sum())
-            stream = rng.integers(2**64, dtype=np.uint64)
-            state = self._state(counts)
-            now = kernel.advance(state, self._rules, now, float(duration), stream, rng)
-            counts = state.rows[:-2, kernel.COUNT].reshape(counts.shape).astype(np.int64)
-            self.events += int(state.tally[kernel.EVENTS])
-            self._check_laws(state.lowest, duration)
-            stopped = bool(state.tally[kernel.STOPPED])
-        return counts, now, stopped
+    def saved(self) -> dict[str, np.ndarray]:
+        """Within a tick: copies of all that `follow` needs to go on exactly as it will."""
+        if self._paused is None:
+            raise RuntimeError("The SSA can be saved only within a tick.")
+        state, now, rng = self._paused
+        return {name: getattr(state, name).copy() for name in SAVED} | {
+            "readings": state.watched.readings.copy(),
+            "sides": state.watched.sides.copy(),
+            "times": np.array([self._rules.laws.fields[0, -1], now]),
+            "rng": np.frombuffer(json.dumps(rng.bit_generator.state).encode(), np.uint8).copy(),
+        }
 
-    def _watch(self, watch: Watch | None, time: float = 0, counts: np.ndarray = EMPTY) -> None:
+    def _restored(
+        self, saved: Mapping[str, np.ndarray], watch: Watch | None, rng: np.random.Generator
+    ) -> tuple[kernel.State, float, float]:
+        """The state, and the times at which it started and was saved."""
+        start, now = saved["times"].tolist()
+        empty = self._state(np.zeros(self._network.volumes.shape, np.int64), start, watch)
+        state = empty._replace(
+            **{name: np.array(saved[name]) for name in SAVED},
+            watched=empty.watched._replace(
+                readings=np.array(saved["readings"]), sides=np.array(saved["sides"])
+            ),
+        )
+
+        def shapes(state: kernel.State) -> list[tuple[int, ...]]:
+            fixed = state.rows, state.sizes, state.tree, state.lowest, *state.watched
+            return [array.shape for array in fixed]
+
+        if shapes(state) != shapes(empty):  # the kernel checks no index
+            raise SolveError("The saved state is of another model. Start the run afresh.")
+        rng.bit_generator.state = json.loads(saved["rng"].tobytes())
+        return state, start, now
+
+    def _counts(self, state: kernel.State) -> np.ndarray:
+        return state.rows[:-2, kernel.COUNT].reshape(self._network.volumes.shape).astype(np.int64)
+
+    def _state(self, counts: np.ndarray, time: float, watch: Watch | None) -> kernel.State:
+        """numpy makes the arrays: it asks for large pages, which halve a random look-up's cost."""
+        rules, tally = self._rules, np.zeros(kernel.STOPPED + 1, np.int64)
+        tally[kernel.MOLECULES] = counts.sum()
+        check_count(tally[kernel.MOLECULES])
+        watched, tracked = self._watched(watch, time, counts)
+        mean, read = counts.mean(axis=0), np.diff(rules.site.starts).reshape(counts.shape) > 0
+        usual = np.maximum(counts, np.ceil(mean + 2 * np.sqrt(mean)))
+        ceilings = np.where(read, usual, kernel.UNWATCHED)
+        rows = np.zeros((counts.size + 2, 3), np.int32)
+        rows[:-2, kernel.COUNT] = counts.ravel()
+        rows[:-2, kernel.CEILING] = np.where(tracked, kernel.TRACKED, ceilings).ravel()
+        return kernel.State(
+            rows,
+            *self._lists(counts),
+            np.zeros(2 * max(len(rules.site.constants), 1)),
+            tally,
+            np.zeros(len(rules.laws.starts) - 1),
+            np.zeros(len(rules.laws.steps) + 1),
+            np.zeros(counts.shape[1] + 2, np.int64),
+            watched,
+        )
+
+    def _lists(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The groups' lists end to end, their starts and their sizes. The tree's entry is last."""
+        groups, totals = self._rules.solo.groups, counts.sum(axis=0)
+        members = [groups == group for group in range(len(self._rules.solo.caps))]
+        sizes = np.array([totals[species].sum() for species in members], np.int64)
+        # Even a short list has room for enough events to pay for the next rebuilding of them all.
+        spare = (sizes.sum() + counts.size) // (4 * len(sizes) + 1) + 1024
+        starts = np.append(0, np.cumsum(sizes + sizes // 2 + spare))
+        lists = np.full(starts[-1] + 1, counts.size, np.uint32)
+        lists[-1] += 1
+        rows = np.arange(counts.size, dtype=np.uint32).reshape(counts.shape)
+        for species, first, size in zip(members, starts, sizes, strict=False):
+            lists[first:][:size] = np.repeat(rows[:, species].ravel(), counts[:, species].ravel())
+        return lists, starts, sizes
+
+    def _enlarged(self, state: kernel.State) -> kernel.State:
+        """With new lists, made from the counts, after one was full."""
+        molecules, (sites, kinds) = state.tally[kernel.MOLECULES], self._network.volumes.shape
+        needed = bytes_needed(sites, kinds, molecules) + LIBRARIES
+        if needed > (available := available_memory()):
+            raise SolveError(
+                f"The molecules have multiplied to {molecules:.1e}, and more will not fit into the "
+                f"{available / 1e9:.1f} GB of memory. {REMEDY}"
+            )
+        state.rows[:, kernel.LEFTOVERS] = state.tally[kernel.FULL] = 0
+        lists, starts, sizes = self._lists(self._counts(state))
+        return state._replace(lists=lists, starts=starts, sizes=sizes)
+
+    def _watched(
+        self, watch: Watch | None, time: float, counts: np.ndarray
+    ) -> tuple[kernel.Watched, np.ndarray]:
+        """And the species to track: those in laws, and those whose jumps can change a sum."""
         if watch is None or not watch.comparisons:
             watch = NO_WATCH
         if any(map(varies_smoothly, watch.comparisons)):
@@ -108,156 +216,25 @@ class Stochastic:
                 "a trigger compares amounts with a value that varies smoothly in time, which the "
                 "SSA cannot follow. Compare each with a constant, or use the solver 'ode'."
             )
-        weights = np.zeros((*self._network.volumes.shape, len(watch.gauges)))
+        weights = np.zeros((*counts.shape, len(watch.gauges)))
         for n, (species, values) in enumerate(watch.gauges):
             weights[:, species, n] = values
-        # The jumps of a species matter only if they can change a sum.
-        self._tracked = self._in_laws | np.ptp(weights, axis=0).any(axis=1)
         steps, numbers, outputs = watch.program
-        self._watched = kernel.Watched(
-            weights.reshape(self._network.volumes.size, -1),
+        watched = kernel.Watched(
+            weights.reshape(counts.size, -1),
             watch.readings(time, counts),
             steps,
             numbers.copy(),
             outputs,
             watch.sides(time, counts),
         )
-
-    def _state(self, counts: np.ndarray) -> kernel.State:
-        """numpy makes the arrays: it asks for large pages, which halve a random look-up's cost."""
-        (sites, kinds), mean = counts.shape, counts.mean(axis=0)
-        rows = np.zeros((counts.size + 2, 3), np.int32)
-        rows[:-2, kernel.COUNT] = counts.ravel()
-        usual = np.maximum(counts, np.ceil(mean + 2 * np.sqrt(mean)))
-        ceilings = np.where(self._paired, usual, kernel.UNWATCHED)
-        rows[:-2, kernel.CEILING] = np.where(self._tracked, kernel.TRACKED, ceilings).ravel()
-        sizes = counts.sum(axis=0) * (self._rules.solo.caps > 0)
-        room = 2 * sizes.max() + sites + 1024
-        lists = np.full(kinds * room + 1, counts.size, np.uint32)
-        lists[-1] += 1
-        for k in np.flatnonzero(sizes):
-            own_rows = np.arange(k, counts.size, kinds)
-            lists[k * room :][: sizes[k]] = np.repeat(own_rows, counts[:, k])
-        tree = np.zeros(2 << (sites - 1).bit_length())
-        scratch = np.zeros(len(self._rules.laws.steps) + 1), np.zeros(len(self._shared))
-        tally = np.zeros(3, np.int64)
-        return kernel.State(rows, lists, int(room), sizes, tree, tally, *scratch, self._watched)
+        return watched, self._in_laws | np.ptp(weights, axis=0).any(axis=1)
 
     def _check_laws(self, lowest: np.ndarray, duration: float) -> None:
         for number in np.flatnonzero(lowest * duration < -NEGLIGIBLE):
             problem = "negative" if np.isfinite(lowest[number]) else "infinite or undefined"
             raise SolveError(
-                f"The law of '{self._shared[number].name}' is {problem} for the molecules in some "
-                "voxel. The SSA needs a rate of 0 or more for any counts: correct the law, and "
-                "give each direction its own."
+                f"The law of '{tables.with_laws(self._network)[number].name}' is {problem} for the "
+                "molecules in some voxel. The SSA needs a rate of 0 or more for any counts: "
+                "correct the law, and give each direction its own."
             )
-
-
-def _check_channel(channel: Channel, names: list[str]) -> None:
-    for species, change in channel.changes.items():
-        if change % 1:
-            raise InputError(
-                f"'{channel.name}' changes {names[species]} by {change:g}, and the SSA counts "
-                "whole molecules. Give whole stoichiometries, or use the solver 'ode'."
-            )
-    if channel.law is not None and varies_smoothly(channel.law):
-        raise InputError(
-            f"The law of '{channel.name}' varies smoothly in time, and the SSA is exact only for "
-            "steps. Write it with piecewise or floor, or use the solver 'ode'."
-        )
-
-
-def _solo_events(network: Network) -> tuple[np.ndarray, kernel.SoloEvents]:
-    """A molecule's total rate by site and species, and the tables of what it may do alone."""
-    (count, kinds), hosts = network.volumes.shape, network.sites.hosts
-    parts = []
-    for k, (sources, targets, rates) in enumerate(network.jumps):
-        # A site that looks its molecules up elsewhere keeps none.
-        kept = (hosts[sources, k] == sources) & (hosts[targets, k] == targets)
-        parts.append((kinds * sources[kept] + k, kinds * targets[kept] + k, rates[kept]))
-    for number, channel in enumerate(network.channels):
-        if channel.law is None and len(channel.reactants) == 1:
-            (k,), outcomes = channel.reactants, np.arange(count) * len(network.channels) + number
-            parts.append((kinds * hosts[:, k] + k, kernel.REACTION - outcomes, channel.constants))
-    totals = np.zeros((count, kinds))
-    for rows, _, rates in parts:
-        totals += np.bincount(rows, rates, totals.size).reshape(totals.shape)
-    caps = np.array(list(map(_cap, totals.T, network.capacities.T)))
-    # Up to its cap, a molecule jumps on the spot. Rounding alone is not worth a column.
-    idle, rows = (caps - totals) * (totals < (1 - 1e-14) * caps), np.arange(totals.size)
-    parts += [
-        (rows, rows, idle.ravel()),
-        (np.array([totals.size + 1]), np.array([kernel.TREE]), np.ones(1)),
-    ]
-    slots = alias_tables(totals.size + 2, *map(np.concatenate, zip(*parts, strict=True)))
-    flat = slots.ravel()
-    return totals, kernel.SoloEvents(caps, flat.view(float), flat.view(np.int32), slots.shape[1])
-
-
-def _cap(totals: np.ndarray, capacities: np.ndarray) -> float:
-    """Above the total rate of nearly every molecule, but not at the mercy of small, fast sites."""
-    active = (totals > 0) & (capacities > 0)
-    if not active.any():
-        return float(totals.max())
-    rates = totals[active]
-    usual = np.quantile(rates, 0.9, weights=capacities[active], method="inverted_cdf")
-    return float(min(rates.max(), 1.5 * usual))
-
-
-def _site_events(network: Network, shared: list[tuple[int, Channel]]) -> kernel.SiteEvents:
-    pairs = [(*(c.reactants if c.law is None else ()), -1, -1)[:2] for _, c in shared]
-    constants = np.array([channel.constants for _, channel in shared], float)
-    return kernel.SiteEvents(
-        np.array([number for number, _ in shared], np.int64),
-        np.array(pairs, np.int64).reshape(-1, 2),
-        constants.reshape(-1, len(network.sites)).T.copy(),
-    )
-
-
-def _laws(network: Network, channels: list[Channel]) -> kernel.Laws:
-    """The last of the fields is time."""
-    fields = network.fields({name for c in channels for name in names_in(c.law or 0.0)})
-    inputs = [
-        *network.names,
-        *fields,
-        TIME,
-    ]  # a clamped species is read at its later place
-    steps, numbers, starts = [np.zeros((0, 4), np.int64)], [np.zeros(0)], [0]
-    for channel in channels:
-        end = starts[-1]
-        if channel.law is not None:
-            needed = Counter(channel.reactants) | -Counter(channel.changes)
-            program = Program.of([channel.law], inputs)
-            program.steps[program.steps[:, 0] >= 0, 1:] += end + len(needed)
-            steps += [np.array([[kernel.NEEDS, k, 0, 0]]) for k in needed] + [program.steps]
-            numbers += [np.array(list(needed.values()), float), program.numbers]
-            end += len(needed) + len(program.steps)
-        starts.append(end)
-    volumes = network.volumes.ravel() if starts[-1] else np.ones(1)
-    return kernel.Laws(
-        np.array(starts),
-        np.concatenate(steps),
-        np.concatenate(numbers),
-        np.where(volumes > 0, volumes, np.inf),
-        np.column_stack([*fields.values(), np.zeros(len(network.sites))]),
-    )
-
-
-def _changes(network: Network) -> kernel.Changes:
-    changes = [channel.changes for channel in network.channels]
-    starts = np.cumsum([0, *map(len, changes)])
-    species = np.array([k for change in changes for k in change], np.int64)
-    amounts = np.array([n for change in changes for n in change.values()], np.int64)
-    return kernel.Changes(starts, species, amounts)
-
-
-def _voxels(network: Network) -> kernel.Voxels:
-    sites, own = network.sites, np.arange(len(network.sites))
-    guests, species = np.nonzero(sites.hosts != own[:, None])
-    sharing = groups_of(len(sites), np.column_stack([guests, sites.hosts[guests, species]]))
-    members = np.flatnonzero(np.bincount(sharing)[sharing] > 1)
-    members = members[np.argsort(sharing[members], kind="stable")]
-    following = own.copy()
-    for group in np.split(members, np.flatnonzero(np.diff(sharing[members])) + 1):
-        following[group] = np.roll(group, 1)
-    return kernel.Voxels(bool(len(guests)), np.ascontiguousarray(sites.hosts, np.int64), following)
