@@ -1,7 +1,7 @@
 """Join the blocks of a reaction model's trajectories into its totals and mean maps."""
 
 from mesocrowd.pipeline.job import Job, log, run
-from mesocrowd.results.simulation import joined, read_part
+from mesocrowd.results.parts import joined, read_part
 from mesocrowd.tables import write_table
 
 

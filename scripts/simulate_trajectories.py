@@ -3,6 +3,7 @@
 import json
 import warnings
 
+from mesocrowd.core.checkpoints import checkpoint_in
 from mesocrowd.geometry.sources import Sources
 from mesocrowd.lattice.rates import read_rates
 from mesocrowd.model.description import with_files
@@ -18,12 +19,18 @@ def main(job: Job) -> None:
     files = dict(zip(job.params.files, job.input.files, strict=True))
     spec = with_files(given, files) | {"trajectories": runs.stop}
     recipes = ModelReader(spec, Sources()).recipes
+    results = job.output.totals.parents[1]  # a draft lies in a folder of its own there
+    place = results / ".checkpoints" / "-".join(job.wildcards.values()).replace("/", ",")
     # The warnings travel with the tables, and the job that joins them gives each once.
-    with job.computing(), warnings.catch_warnings(action="ignore", category=UserWarning):
+    with (
+        job.computing(),
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+        checkpoint_in(place) as checkpoint,
+    ):
         model = set_up(
             spec, None, lambda recipe, _: read_rates(job.input.rates[recipes.index(recipe)])
         )
-        part = simulate_part(model, [(job.wildcards.solver, runs)])
+        part = simulate_part(model, [(job.wildcards.solver, runs)], checkpoint=checkpoint)
     job.seeds = [spec["seed"]] * 2
     write_table(job.output.totals, "totals", part.totals, part.about | {"model": given})
     write_table(job.output.maps, "summed maps", part.maps, part.about | {"model": given})

@@ -245,15 +245,20 @@ properties:
         fraction: {$ref: "#/$defs/amount"}
         <<: *placing
   times: &times
-    type: [array, object]
+    type: [array, object, string]
+    pattern: "^steady$"
     minItems: 1
     items: {$ref: "#/$defs/amount"}
     required: [stop, count]
     additionalProperties: false
-    description: "a list of times, or {stop: T, count: N}"
+    description: "a list of times, {stop: T, count: N}, or steady"
     properties:
       stop: {$ref: "#/$defs/extent"}
-      count: {$ref: "#/$defs/several", maximum: 10000000}
+      count:
+        type: integer
+        minimum: 2
+        maximum: 10000000
+        description: a whole number from 2 to the limit of 10,000,000
   map_times: *times
   trajectories: {$ref: "#/$defs/count", default: 1}
   seed: {$ref: "#/$defs/seed", default: 0}

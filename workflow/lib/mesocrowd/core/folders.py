@@ -1,7 +1,7 @@
 """A folder of results, whose files are replaced all together or not at all.
 
-The folder may hold the user's files too. Its hidden subfolder has a lock, the drafts, and a record
-of what was written, which is all that a later run may replace or remove.
+The folder may hold the user's files too. Its hidden subfolder has a lock, the drafts, a stopped
+run's checkpoint, and a record of what was written, which is all that a later run may replace.
 """
 
 import contextlib
@@ -12,19 +12,30 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 
 from mesocrowd.core import commit
 from mesocrowd.core.errors import InputError, MesocrowdError
-from mesocrowd.core.files import PathLike, check_writable, sha256, unwritten, whole
+from mesocrowd.core.files import (
+    PathLike,
+    check_writable,
+    is_input,
+    members,
+    sha256,
+    unwritten,
+    whole,
+)
 from mesocrowd.core.signature import sign
 
 HIDDEN = ".mesocrowd"
 RECORD, JOURNAL = f"{HIDDEN}/written.json", f"{HIDDEN}/journal.json"
 NEW, OLD = f"{HIDDEN}/new", f"{HIDDEN}/old"
+CHECKPOINT = f"{HIDDEN}/checkpoint"
+STORE = ".zarr"  # the end of the name of a folder that is moved and recorded as one file
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_held: dict[Path, object] = {}  # a lock on a file does not keep out this process's other threads
+_held: dict[Path, int] = {}  # a lock on a file does not keep out this process's other threads
 
 
 @contextlib.contextmanager
@@ -60,13 +71,15 @@ def result_folder(
         record, ours, others = _record(folder), list[Path](), list[Path]()
         for path in sorted({path for pattern in patterns for path in folder.glob(pattern)}):
             recorded = record.get(path.relative_to(folder).as_posix())
-            own = path.is_file() and (recorded == sha256(path) or is_ours(path))
+            own = _is_item(path) and (is_ours(path) or recorded == sha256(path))
             (ours if own else others).append(path)
         return ours, others
 
     def check() -> list[Path]:
         ours, others = replaceable(writes)
-        check_writable([*ours, *others], inputs)
+        for path in (path for path in ours if path.is_dir() and is_input(path, inputs)):
+            raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
+        check_writable([path for path in (*ours, *others) if path.suffix != STORE], inputs)
         for path in others:
             raise InputError(
                 f"{path} would be overwritten, and is not as mesocrowd wrote it. Move it away, or "
@@ -74,9 +87,8 @@ def result_folder(
             )
         return ours
 
-    check_writable([folder / RECORD], ())
     try:
-        with _claimed(folder):
+        with claimed(folder):
             check()
             (folder / NEW).mkdir()
             yield folder / NEW
@@ -97,6 +109,10 @@ def has_record(folder: Path) -> bool:
     return (folder / RECORD).is_file()
 
 
+def _is_item(path: Path) -> bool:
+    return path.is_file() or (path.suffix == STORE and path.is_dir())
+
+
 def _record(folder: Path) -> dict[str, str]:
     try:
         return dict(json.loads((folder / RECORD).read_text()))
@@ -105,11 +121,15 @@ def _record(folder: Path) -> dict[str, str]:
 
 
 @contextlib.contextmanager
-def _claimed(folder: Path) -> Iterator[None]:
+def claimed(folder: Path) -> Iterator[None]:
     """Hold the folder's lock, which ends with this process and which its workers do not inherit."""
     busy = InputError(f"Another run is writing to {folder}. Wait for it, or choose another folder.")
-    key, token = folder.resolve(), object()
-    if _held.setdefault(key, token) is not token:
+    key, thread = folder.resolve(), threading.get_ident()
+    if _held.get(key) == thread and not (folder / NEW).exists():  # for its checkpoint
+        yield
+        return
+    check_writable([folder / RECORD], ())
+    if key in _held or _held.setdefault(key, thread) != thread:
         raise busy
     with contextlib.ExitStack() as stack:
         stack.callback(_held.pop, key)
@@ -128,7 +148,7 @@ def _claimed(folder: Path) -> Iterator[None]:
             yield
         finally:
             _tidy(folder)
-            if not has_record(folder):
+            if not (has_record(folder) or (folder / CHECKPOINT).exists()):
                 shutil.rmtree(folder / HIDDEN, ignore_errors=True)
                 _remove_empty(made)
 
@@ -149,15 +169,17 @@ def _remove_empty(folders: Iterable[Path]) -> None:
 
 def _replace(folder: Path, outdated: list[Path]) -> None:
     old = [path.relative_to(folder).as_posix() for path in outdated]
-    drafts = sorted(path for path in (folder / NEW).rglob("*") if path.is_file())
+    drafts = sorted(path for path in (folder / NEW).rglob("*") if _is_item(path))
+    drafts = [a for a in drafts if f"{STORE}/" not in a.relative_to(folder / NEW).as_posix()]
     record = {name: digest for name, digest in _record(folder).items() if name not in old}
     new = [draft.relative_to(folder / NEW).as_posix() for draft in drafts]
     for name, draft in zip(new, drafts, strict=True):
         if name not in old and os.path.lexists(folder / name):
             raise InputError(f"{folder / name} is in the way. Move it, or choose another folder.")
         sign(draft)
-        with open(draft, "rb") as file:
-            os.fsync(file.fileno())
+        for member in members(draft):
+            with open(member, "rb") as file:
+                os.fsync(file.fileno())
         record[name] = sha256(draft)
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
     with whole(folder / NEW / RECORD) as draft:

@@ -10,6 +10,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
@@ -60,6 +61,19 @@ def in_workers(
             process.join()
         for pipe in pipes:
             pipe.close()
+
+
+@contextlib.contextmanager
+def in_threads(
+    work: Callable[[Item], Result], items: Sequence[Item], cores: int, stop: Callable[[], object]
+) -> Iterator[Iterator[Result]]:
+    """For work that cannot be pickled, where there is no fork. It must end soon after `stop`."""
+    pool = ThreadPoolExecutor(cores)
+    try:
+        yield pool.map(work, items)
+    finally:
+        stop()
+        pool.shutdown(cancel_futures=True)
 
 
 def shared_numbers(count: int) -> Any:

@@ -98,6 +98,11 @@ class Model:
     warnings: list[str]
 
     @property
+    def steady(self) -> bool:
+        """Whether it asks for the steady state, whose time is infinite."""
+        return bool(np.isinf(self.times[-1]))
+
+    @property
     def crowded(self) -> bool:
         """Whether its geometry has solids. A stored table may come from some that it has not."""
         return any(key in (self.medium or {}) for key in SOLIDS)

@@ -1,16 +1,14 @@
 """From the content of a model file to its `Model`."""
 
 import copy
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from mesocrowd.core.errors import InputError, suggestion
-from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.sources import Sources
 from mesocrowd.lattice.grid import Grid
 from mesocrowd.lattice.rates import Rates
@@ -22,11 +20,12 @@ from mesocrowd.model.description import Model, Moving, Species
 from mesocrowd.model.events import EventReader
 from mesocrowd.model.exact_regions import cut_where_amounts_change
 from mesocrowd.model.habitats import Habitats
+from mesocrowd.model.limits import check_maps, check_totals, grids_of
 from mesocrowd.model.membrane_reactions import MembraneReactions, members
 from mesocrowd.model.quantities import Quantities, naming, words_in
 from mesocrowd.model.regions import RegionReader
 from mesocrowd.model.rules import Rules
-from mesocrowd.model.schedule import Schedule
+from mesocrowd.model.schedule import Schedule, check_steady, output_times
 from mesocrowd.model.soft_species import with_all_labels
 from mesocrowd.model.species import (
     Solvent,
@@ -43,7 +42,6 @@ if TYPE_CHECKING:
     from mesocrowd.model.sbml import SbmlModel
 
 MAX_REDRAWS = 1e6
-MAX_OUTPUT_ROWS = 2e7
 
 
 class ModelReader:
@@ -113,13 +111,14 @@ class ModelReader:
 
     @property
     def recipes(self) -> list[dict[str, Any]]:
-        """Those of the rate tables that must be computed, each once."""
+        """For the workflow: those of the rate tables that it must compute, each once."""
         if self._sbml and self._sbml.space:
             raise InputError("the workflow takes no geometry from SBML. Use mesocrowd simulate.")
         # A stored table may yet have to be made by the workflow. Its header bears on no recipe.
         missing = [a.table for a in self._entries if a.table and a.table not in self._known]
         if any(isinstance(path := self._sources / a, Path) and not path.exists() for a in missing):
             return self._with_stand_ins().recipes if self._geometry else []
+        check_maps(self.model)
         recipes = (
             [] if "moving" in self._spec else [r for a in self.model.species for r in a.needed]
         )
@@ -137,7 +136,7 @@ class ModelReader:
         """It refuses all that can be refused before any rates are computed."""
         spec, quantities = self._spec, self.quantities
         tables = {e.name: self._table_header(e) for e in self._entries if e.table}
-        grids = _grids(self._entries, tables)
+        grids = grids_of(self._entries, tables)
         dimension = grids[0].dimension
         if self._units and self._units.thickness and dimension == 3:
             raise InputError("units: a thickness is for 2D models. Leave it out.")
@@ -155,8 +154,7 @@ class ModelReader:
         reader = EventReader(
             self._given, quantities, regions, dimension, per, self._warnings, anchored, sizes
         )
-        times = self._times("times")
-        map_times = _among(self._times("map_times"), times) if "map_times" in spec else times
+        times, map_times = output_times(spec, quantities)
         baths = self._baths.species, sizes, self._baths.outlets
         reactions = self._reactions(
             reader, MembraneReactions(compartments, habitats.by_name, *baths)
@@ -199,7 +197,8 @@ class ModelReader:
             notes=self._sbml.notes if self._sbml else [],
             warnings=self._warnings + (self._sbml.warnings if self._sbml else []),
         )
-        _limit_output(model)
+        check_totals(model)
+        check_steady(model)
         self._check_use(model)
         return model
 
@@ -309,16 +308,6 @@ class ModelReader:
                 reactions += membranes.read(entry, self.quantities, reader.dimension, place)
         return reactions + self._rules.reactions(reader, membranes)
 
-    def _times(self, key: str) -> np.ndarray:
-        given = self._spec[key]
-        with naming(key):
-            if isinstance(given, Mapping):
-                return np.linspace(0, self.quantities.positive(given["stop"], TIME), given["count"])
-            times = np.array([self.quantities.number(time, TIME, least=0) for time in given])
-            if (np.diff(times) <= 0).any():
-                raise InputError("they must rise. Sort them, and remove repeats.")
-        return times
-
     def _moving(self, stop: float) -> Moving | None:
         if not (entry := self._spec.get("moving")):
             return None
@@ -334,7 +323,7 @@ class ModelReader:
                 self.quantities.positive(entry["tau"], TIME),
                 dict(entry.get("select", {})),
             )
-            if stop / tau > MAX_REDRAWS:
+            if MAX_REDRAWS < stop / tau < math.inf:  # a steady state is refused later
                 raise InputError(f"over {MAX_REDRAWS:.0e} redraws. Raise tau, or stop earlier.")
             if "R" in select:
                 select["R"] = self.quantities.positive(select["R"], LENGTH)
@@ -374,46 +363,3 @@ class ModelReader:
 
 def _unless_off(value: float | str | bool | None) -> float | None:
     return value if isinstance(value, float) else None
-
-
-def _grids(entries: list[SpeciesEntry], tables: Mapping[str, Mapping[str, Any]]) -> list[Grid]:
-    """Each species' grid. They may differ in what their walls do, but in nothing else."""
-
-    def grid_of(source: Mapping[str, Any]) -> Grid:
-        return Grid(Box.of(source["box"], source.get("boundary", "reflecting")), source["h"])
-
-    def refuse(*named: tuple[str, Grid]) -> InputError:
-        said = [f"{key} has h = {a.h:g}, box {a.box.limits}, {a.box.boundary}" for key, a in named]
-        return InputError(
-            f"The grids differ: {said[0]}, but {said[1]}. Compute all rates with one box and h, "
-            "and with the walls that the model gives."
-        )
-
-    named = []
-    for entry in entries:
-        stored = entry.name in tables
-        key = f"species.{entry.name}.rates" if stored else "geometry"
-        named.append((key, grid_of(tables[entry.name] if stored else entry.geometry or {})))
-        if stored and entry.geometry and grid_of(entry.geometry) != named[-1][1]:
-            raise refuse(named[-1], ("geometry", grid_of(entry.geometry)))
-        first, last = [(a.h, a.box.limits, a.box.periodic) for _, a in (named[0], named[-1])]
-        if first != last:
-            raise refuse(named[0], named[-1])
-    return [grid for _, grid in named]
-
-
-def _among(wanted: np.ndarray, times: np.ndarray) -> np.ndarray:
-    nearest = times[np.searchsorted((times[1:] + times[:-1]) / 2, wanted)]
-    if not np.allclose(nearest, wanted, 1e-9, 0):
-        raise InputError("map_times: each must be one of the times. Add it there.")
-    return np.unique(nearest)
-
-
-def _limit_output(model: Model) -> None:
-    maps = len(model.species[0].grid) * len(model.map_times)
-    totals = len(model.times) * model.trajectories * (1 + len(model.regions))
-    if (rows := len(model.species) * max(maps, totals)) > MAX_OUTPUT_ROWS:
-        raise InputError(
-            f"The output would have {rows:.2g} rows, and the limit is {MAX_OUTPUT_ROWS:.0e}. "
-            "List fewer map_times, times or trajectories."
-        )

@@ -1,4 +1,4 @@
-"""What a model starts with and what is done to it, from its own keys and its SBML file."""
+"""A model in time: what it starts with, what is done to it, and when it is looked at."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mesocrowd.core.errors import InputError
+from mesocrowd.model import expressions
+from mesocrowd.model.description import Model
 from mesocrowd.model.dynamics import Dynamics, Triggered
 from mesocrowd.model.events import Add, Event, EventReader
-from mesocrowd.model.quantities import naming
+from mesocrowd.model.quantities import Quantities, naming
+from mesocrowd.model.units import TIME
 
 if TYPE_CHECKING:
     from mesocrowd.model.sbml import SbmlModel
@@ -69,6 +72,57 @@ class Schedule:
             placed = [entry["species"] for entry in self._spec["initial"]]
             found = self._sbml.dynamics(placed)
         return found + Dynamics(triggered, mixed=dict(self._reader.mixed))
+
+
+def output_times(spec: Mapping[str, Any], quantities: Quantities) -> tuple[np.ndarray, np.ndarray]:
+    """Those of the totals and those of the maps. A steady state's is infinity."""
+    times = _times(spec, "times", quantities)
+    if "map_times" not in spec or spec["map_times"] == spec["times"]:
+        return times, times
+    if spec["times"] == "steady":
+        raise InputError("map_times: a steady state has one map, and no times. Leave it out.")
+    wanted = _times(spec, "map_times", quantities)
+    nearest = times[np.searchsorted((times[1:] + times[:-1]) / 2, wanted)]
+    if not np.allclose(nearest, wanted, 1e-9, 0):
+        raise InputError("map_times: each must be one of the times. Add it there.")
+    return times, np.unique(nearest)
+
+
+def check_steady(model: Model) -> None:
+    """Refuse a steady state of a model whose rates or amounts are changed as time goes on."""
+    if not model.steady:
+        return
+    if "ssa" in model.solvers:
+        raise InputError(
+            "times: steady needs the equations, since the SSA never comes to rest. Write solver: "
+            "ode, or give a list of late times and average over them."
+        )
+    formulas = {f"reaction '{a.equation}'": [a.rate, a.k_r, a.law] for a in model.reactions}
+    formulas |= {f"the rule for {name}": [rule] for name, rule in model.dynamics.reports.items()}
+    obstacles = [f"{event.key} happens at a time" for event in model.events]
+    obstacles += [f"{event.key} waits for a trigger" for event in model.dynamics.triggered]
+    obstacles += ["moving crowders keep changing the rates"] * bool(model.moving)
+    obstacles += [f"the variable {name} may be negative" for name in model.dynamics.variables]
+    for name, parts in formulas.items():
+        if any(expressions.TIME in expressions.names_in(part or 0.0) for part in parts):
+            obstacles.append(f"{name} depends on time")
+    if obstacles:
+        raise InputError(
+            f"times: steady needs a model that is left to itself, and {obstacles[0]}. Leave that "
+            "out, or give a list of times with a late last one."
+        )
+
+
+def _times(spec: Mapping[str, Any], key: str, quantities: Quantities) -> np.ndarray:
+    if (given := spec[key]) == "steady":
+        return np.array([np.inf])
+    with naming(key):
+        if isinstance(given, Mapping):
+            return np.linspace(0, quantities.positive(given["stop"], TIME), given["count"])
+        times = np.array([quantities.number(time, TIME, least=0) for time in given])
+        if (np.diff(times) <= 0).any():
+            raise InputError("they must rise. Sort them, and remove repeats.")
+    return times
 
 
 def _snapped(time: float, times: np.ndarray) -> float:

@@ -1,6 +1,6 @@
 """A simulation's totals over time, alone or above its maps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from mesocrowd.core.errors import InputError, suggestion
 from mesocrowd.plots.simulation_maps import draw_maps, labelled, map_rows
 from mesocrowd.plots.style import COLOURS, MAP, themed
+from mesocrowd.results.maps import Maps
 
 MOST_REGIONS = 6
 MOST_TOGETHER = len(COLOURS)  # with more species, each gets a panel of its own
@@ -29,20 +29,12 @@ def blank(rows: float) -> Any:
     return Figure(figsize=(10, 2.4 * rows), layout="constrained")
 
 
-def only(table: pd.DataFrame, species: Sequence[str] | None) -> pd.DataFrame:
-    """The rows of some species, or all rows."""
-    species, known = [species] if isinstance(species, str) else species, table["species"].unique()
-    for name in species or ():
-        if name not in known:
-            raise InputError(f"There is no species '{name}'. {suggestion(name, known)}")
-    return table[table["species"].isin(species)] if species else table
-
-
 @themed()
 def overview(
-    totals: pd.DataFrame, maps: pd.DataFrame, about: Mapping[str, Any], *view: Any
+    totals: pd.DataFrame, maps: pd.DataFrame | Maps, about: Mapping[str, Any], *view: Any
 ) -> tuple[Figure, dict[str, pd.DataFrame]]:
     """The totals above the maps, and the data that each shows. `view` is for `draw_maps`."""
+    maps = maps if isinstance(maps, Maps) else Maps.of_table(maps, about)
     heights = [total_rows(totals), map_rows(maps)]
     figure = blank(sum(heights))
     above, below = figure.subfigures(2, 1, height_ratios=heights)
@@ -118,6 +110,8 @@ def _draw_panels(
     about: Mapping[str, Any],
 ) -> None:
     """The column `panel` chooses a curve's axes, and `colour` its colour."""
+    if steady := np.isinf(shown["time"]).all():  # the colours stand side by side
+        shown = shown.assign(time=shown[colour].map(list(colours).index).astype(float))
     panels = shown.groupby(panel, sort=False)
     columns = min(len(panels), COLUMNS)
     axes = figure.subplots(-(-len(panels) // columns), columns, squeeze=False).ravel()
@@ -127,7 +121,10 @@ def _draw_panels(
             _draw_line(ax, line, colours[key], SOLVERS[solver][0])
         _plain_axis(ax)
         ax.set_title(name, pad=3)
-        ax.set_xlabel(labelled("time", about, "time") if number + columns >= len(panels) else "")
+        if steady:
+            ax.set(xticks=[], xlim=(-1, len(colours)))
+        along = "steady state" if steady else labelled("time", about, "time")
+        ax.set_xlabel(along if number + columns >= len(panels) else "")
         ax.set_ylabel("" if number % columns else "molecules")
     for ax in axes[len(panels) :]:
         ax.set_axis_off()

@@ -20,6 +20,7 @@ from scipy import ndimage
 from mesocrowd.plots.planes import Choice, chosen_plane
 from mesocrowd.plots.style import MAP, themed
 from mesocrowd.results.images import Images
+from mesocrowd.results.maps import Maps
 from mesocrowd.results.picture import SOLID
 
 MOST_SPECIES, MOST_TIMES, MOST_FRAMES = 6, 4, 300
@@ -34,15 +35,15 @@ def labelled(text: str, about: Mapping[str, Any] | None, column: str) -> str:
     return f"{text} ({units[column]})" if units else text
 
 
-def map_rows(maps: pd.DataFrame) -> int:
+def map_rows(maps: Maps) -> int:
     """The height that `draw_maps` needs."""
-    return int(min(maps["species"].nunique(), MOST_SPECIES))
+    return min(len(maps.species), MOST_SPECIES)
 
 
 @themed()
 def draw_maps(
     figure: Any,
-    maps: pd.DataFrame,
+    maps: Maps,
     about: Mapping[str, Any],
     choice: Choice = None,
     pixels: bool | None = None,
@@ -64,7 +65,7 @@ def draw_maps(
 
 @themed()
 def animate(
-    maps: pd.DataFrame,
+    maps: Maps,
     about: Mapping[str, Any],
     path: Path,
     choice: Choice = None,
@@ -103,14 +104,14 @@ class _Panels:
 
     def __init__(
         self,
-        maps: pd.DataFrame,
+        maps: Maps,
         about: Mapping[str, Any],
         most_times: int,
         choice: Choice,
         pixels: bool | None,
     ) -> None:
-        self._solver, self._about = maps["solver"].iloc[0], about
-        times, species = maps["time"].unique(), maps["species"].unique()
+        self._solver, self._about = maps.solvers[0], about
+        times, species = maps.times, maps.species
         self.times = times[
             np.unique(np.linspace(0, len(times) - 1, most_times).round().astype(int))
         ]
@@ -119,12 +120,11 @@ class _Panels:
         if len(times) > most_times and len(after) and after[0] not in self.times:
             self.times = np.sort([after[0], *np.delete(self.times, 1)])
         self.species, self._all_species = species[:MOST_SPECIES], len(species)
-        shown = maps["time"].isin(self.times) & maps["species"].isin(self.species)
-        images = self._images = Images(maps[shown & (maps["solver"] == self._solver)], about)
+        images = self._images = Images(maps, about)
         self._plane = chosen_plane(images, about["box"], choice)
         self._axes = [k for k in range(len(images.axes)) if k != self._plane.axis]
         self._extent = np.reshape(about["box"], (-1, 2))[self._axes].ravel()
-        self._pixels = "zone" in maps if pixels is None else pixels
+        self._pixels = "zone" in maps.columns if pixels is None else pixels
         self._groups, picture = None, images.pixels if self._pixels else images.picture
         # The picture of format 2 is of the middle layer alone.
         if picture and (choice is None or min(picture.values.shape) > 1):
@@ -167,6 +167,8 @@ class _Panels:
         return f"{self._images.unit(species) or kind},\nby {solver}"
 
     def title(self, species: str, time: float) -> str:
+        if np.isinf(time):
+            return f"{species}, steady state"
         return f"{species}, t = {time:.4g} {self._unit('time')}".strip()
 
     def draw(self, ax: Any, species: str, time: float) -> Any:

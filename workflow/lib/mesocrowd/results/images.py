@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mesocrowd.core.errors import InputError
 from mesocrowd.geometry.layout import AXES
 from mesocrowd.geometry.sheets import INNER, OUTER, Sheet
+from mesocrowd.results.maps import Maps
 from mesocrowd.results.picture import SOLID, Picture
 
 
@@ -20,16 +20,17 @@ class Images:
     the model's units allow, and a membrane's species have densities.
     """
 
-    def __init__(self, maps: pd.DataFrame, about: Mapping[str, Any]) -> None:
-        self._about, self.axes = about, [axis for axis in AXES if axis in maps]
+    def __init__(self, maps: Maps, about: Mapping[str, Any]) -> None:
+        self._maps, self._about = maps, about
+        self.axes = [axis for axis in AXES if axis in maps.columns]
         self._low, self._h = np.array(about["box"][::2]), about["h"]
-        steps = np.rint((maps[self.axes].to_numpy() - self._low) / self._h).astype(int)
         walled = np.rint((np.array(about["box"][1::2]) - self._low) / self._h).astype(int) + 1
-        self.periodic = np.array(about.get("periodic", steps.max(axis=0) + 1 < walled))
+        if "periodic" in about:
+            self.periodic = np.array(about["periodic"])
+        else:  # an older table shows it by lacking the last nodes
+            self.periodic = self._steps(maps.species[0]).max(axis=0) + 1 < walled
         self.shape = tuple((walled - self.periodic).tolist())
-        self._maps = maps.assign(node=np.ravel_multi_index(tuple(steps.T), self.shape))
-        self._groups = self._maps.groupby(["solver", "species", "time"], sort=False)
-        self.picture = Picture.unpacked(about)
+        self.picture, self._voxels = Picture.unpacked(about), dict[str, np.ndarray]()
 
     @property
     def nodes(self) -> list[np.ndarray]:
@@ -49,14 +50,19 @@ class Images:
 
     def on_voxels(self, key: tuple[str, str, float], compartment: str | None = None) -> np.ndarray:
         """Of a solver, species and time: each voxel's mean, in all or in one compartment."""
-        rows = self._groups.get_group(key)
-        if compartment is not None:
-            rows = rows[rows["compartment"] == compartment]
-        return self._means(rows, rows["node"].to_numpy(), 1).reshape(self.shape)
+        return self.voxels_of(key[1], self._maps.amounts(*key), compartment)
+
+    def voxels_of(
+        self, species: str, amounts: np.ndarray, compartment: str | None = None
+    ) -> np.ndarray:
+        """The same, from a species' amounts by cell."""
+        cells = self._maps.cells[species]
+        kept = slice(None) if compartment is None else cells["compartment"] == compartment
+        return self._means(species, amounts, kept, self._voxel(species), 1).reshape(self.shape)
 
     def on_pixels(self, key: tuple[str, str, float], window: Sequence[slice]) -> np.ndarray:
         """The same on a window of the picture. A membrane has the pixels on its outer side."""
-        picture, rows = self.pixels, self._groups.get_group(key)
+        picture, cells = self.pixels, self._maps.cells[key[1]]
         values, count = picture.values[tuple(window)], len(picture.codes) + 1
         nodes = self.nodes_at([x[part] for x, part in zip(picture.centres, window, strict=True)])
         if name := self.membrane(key[1]):
@@ -66,12 +72,13 @@ class Images:
             places = (sheet.beside(side) - picture.box.low) / picture.box.size * beside.shape
             beside[tuple(places.astype(int).T)] = True
             return np.where(beside[tuple(window)], self._near(key)[nodes], np.nan)
-        if "zone" not in rows:
+        if "zone" not in cells:
             return np.where(values == SOLID, np.nan, self.on_voxels(key).ravel()[nodes])
-        known = {code: number for number, code in enumerate(picture.codes, 1)}
-        rows = rows[rows["zone"].isin(known)]
-        places = (rows["node"] * count + rows["zone"].map(known)).to_numpy(int)
-        return self._means(rows, places, count)[nodes * count + values]
+        numbers = np.searchsorted(picture.codes, cells["zone"])
+        places = self._voxel(key[1]) * count + numbers + 1
+        shown = np.isin(cells["zone"], picture.codes)
+        means = self._means(key[1], self._maps.amounts(*key), shown, places, count)
+        return means[nodes * count + values]
 
     def on_faces(self, key: tuple[str, str, float]) -> np.ndarray:
         """A membrane species' density on each face of its `sheet`."""
@@ -127,9 +134,23 @@ class Images:
                 values = np.where(np.isnan(values), np.roll(values, step, axis), values)
         return values.ravel()
 
-    def _means(self, rows: pd.DataFrame, places: np.ndarray, each: int) -> np.ndarray:
-        size = int(np.prod(self.shape)) * each
-        amounts, volumes = (np.bincount(places, rows[name], size) for name in ("amount", "volume"))
-        dissolved = len(rows) and not self.membrane(rows["species"].iloc[0])
-        volumes = volumes * ((self._about.get("micromolar") if dissolved else None) or 1)
+    def _steps(self, species: str) -> np.ndarray:
+        """By cell and axis, the index of its voxel."""
+        positions = np.column_stack([self._maps.cells[species][axis] for axis in self.axes])
+        return np.rint((positions - self._low) / self._h).astype(int)
+
+    def _voxel(self, species: str) -> np.ndarray:
+        """By cell, the flat index of its voxel."""
+        if species not in self._voxels:
+            self._voxels[species] = np.ravel_multi_index(tuple(self._steps(species).T), self.shape)
+        return self._voxels[species]
+
+    def _means(
+        self, species: str, amounts: np.ndarray, kept: Any, places: np.ndarray, each: int
+    ) -> np.ndarray:
+        """Concentrations of the `kept` cells, pooled at `places`, of which a voxel has `each`."""
+        size, sizes = int(np.prod(self.shape)) * each, self._maps.cells[species]["volume"]
+        amounts, volumes = (np.bincount(places[kept], a[kept], size) for a in (amounts, sizes))
+        micromolar = None if self.membrane(species) else self._about.get("micromolar")
+        volumes = volumes * (micromolar or 1)
         return np.divide(amounts, volumes, out=np.full(size, np.nan), where=volumes > 0)

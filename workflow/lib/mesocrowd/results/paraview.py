@@ -1,22 +1,23 @@
 """Maps as a time series for ParaView: a .pvd file that lists one .vtu file for each time."""
 
+import itertools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-import pandas as pd
 
 from mesocrowd.core.errors import InputError
 from mesocrowd.results.images import Images
+from mesocrowd.results.maps import Maps
 from mesocrowd.results.saving import series_folder
 
 PLAIN = str.maketrans("µ²³", "u23")
 CORNERS = np.array([[x, y, z] for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
 
 
-def write_series(maps: pd.DataFrame, about: Mapping[str, Any], path: Path) -> None:
+def write_series(maps: Maps, about: Mapping[str, Any], path: Path) -> None:
     """The voxels, with a concentration for each species and solver; NaN for no room.
 
     Each membrane that has species is a further part, a surface with their densities.
@@ -28,20 +29,19 @@ def write_series(maps: pd.DataFrame, about: Mapping[str, Any], path: Path) -> No
         _write(maps, about, draft / path.name)
 
 
-def _write(maps: pd.DataFrame, about: Mapping[str, Any], path: Path) -> None:
+def _write(maps: Maps, about: Mapping[str, Any], path: Path) -> None:
     import meshio
 
     images, parts = Images(maps, about), dict[str | None, list[tuple[str, str]]]({None: []})
-    for solver, species in sorted(
-        set(zip(maps["solver"], maps["species"], strict=True)), key=lambda a: a[::-1]
-    ):
+    for species, solver in itertools.product(sorted(maps.species), sorted(maps.solvers)):
         parts.setdefault(images.membrane(species), []).append((solver, species))
     meshes = {
         name: _triangles(images, name) if name else _cells(images.nodes, about) for name in parts
     }
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
-    for number, time in enumerate(np.unique(maps["time"])):
+    for number, time in enumerate(maps.times):
+        timestep = repr(float(time) if np.isfinite(time) else 0.0)  # a steady state has no time
         for part, (name, members) in enumerate(parts.items()):
             (points, cells), data = meshes[name], {}
             for solver, species in members:
@@ -52,9 +52,7 @@ def _write(maps: pd.DataFrame, about: Mapping[str, Any], path: Path) -> None:
             file = f"{path.stem}/{number:05}{f'-{part}' * bool(part)}.vtu"
             meshio.write(path.parent / file, meshio.Mesh(points, cells, cell_data=data), "vtu")
             more = {"part": str(part), "name": name or "volume"} if len(parts) > 1 else {}
-            ElementTree.SubElement(
-                collection, "DataSet", more, timestep=repr(float(time)), file=file
-            )
+            ElementTree.SubElement(collection, "DataSet", more, timestep=timestep, file=file)
     ElementTree.ElementTree(root).write(path, "utf-8", xml_declaration=True)
 
 

@@ -11,6 +11,8 @@ from mesocrowd.core.signature import head, is_table
 
 TABLES, PICTURES = ("totals.parquet", "maps.parquet"), ("totals.png", "maps.png")
 ANIMATION, SERIES = "maps.gif", "maps.pvd"
+STORE, CELLS = "maps.ome.zarr", "cells.parquet"
+STORED = TABLES[0], CELLS, STORE  # in the place of the TABLES
 
 
 def simulation_folder(
@@ -22,9 +24,11 @@ def simulation_folder(
     by_command = not has_record(folder) and is_table(folder / TABLES[0])
     by_command = by_command and all(b"Matplotlib" in head(folder / name) for name in PICTURES)
     writes = [*names, *[_frames(SERIES)] * (SERIES in names)]
-    stale = [*TABLES, *PICTURES, ANIMATION, SERIES, _frames(SERIES)]
+    stale = [*TABLES, CELLS, STORE, *PICTURES, ANIMATION, SERIES, _frames(SERIES)]
 
     def is_ours(path: Path) -> bool:
+        if path.name == STORE:  # on record, it is ours only as we wrote it
+            return not has_record(folder) and b'"mesocrowd"' in head(path / ".zattrs")
         return is_table(path) if path.suffix == ".parquet" else by_command
 
     return result_folder(folder, writes, stale, inputs, is_ours)

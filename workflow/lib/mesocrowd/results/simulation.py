@@ -1,19 +1,21 @@
 """The result of a simulation, and the forms in which it can be kept or shown."""
 
 import html
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from mesocrowd.core.errors import InputError, suggestion
+from mesocrowd.core.errors import InputError
 from mesocrowd.core.files import PathLike, whole
+from mesocrowd.model.limits import is_beyond_a_table
 from mesocrowd.results import paraview
-from mesocrowd.results.images import Images
-from mesocrowd.results.saving import TABLES, simulation_folder
+from mesocrowd.results.maps import Maps, chosen_species, header_of, with_units
+from mesocrowd.results.saving import CELLS, STORED, TABLES, simulation_folder
+from mesocrowd.results.store import read_store, write_store
 from mesocrowd.tables import read_table, write_table
 
 if TYPE_CHECKING:
@@ -24,7 +26,21 @@ PASSAGE = "first_passage_"  # and an event's name: a column of the totals
 Plane = str | Mapping[str, float] | None
 
 
-@dataclass(frozen=True, eq=False)
+class _OnDemand:
+    """A field that is given a table or `Maps`, and makes the table when it is first read."""
+
+    def __set__(self, result: "Simulation", maps: pd.DataFrame | Maps) -> None:
+        vars(result)["maps"] = maps
+
+    def __get__(self, result: "Simulation | None", _: object = None) -> pd.DataFrame:
+        if result is None:
+            raise AttributeError("maps")  # which tells the dataclass that there is no default
+        if isinstance(maps := vars(result)["maps"], Maps):
+            maps = vars(result)["maps"] = maps.table()
+        return maps
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
     """What `run_model` returns.
 
@@ -38,6 +54,7 @@ class Simulation:
     maps : pandas.DataFrame
         By `solver`, `time`, `species` and cell: the mean `amount` over the trajectories, and the
         `concentration` in the cell's `volume`. For a membrane's species, volumes are areas.
+        The table is made when it is first asked for. If it is too large, use `maps_at`.
     about : dict
         The `model`, the `units` of the tables' columns (None if the model has none), and `notes`
         on how its files were read. Those include the run's `warnings`.
@@ -54,8 +71,17 @@ class Simulation:
     """
 
     totals: pd.DataFrame
-    maps: pd.DataFrame
-    about: dict[str, Any] = field(repr=False)
+    maps: _OnDemand = _OnDemand()
+    about: dict[str, Any]  # type: ignore[misc]
+
+    def __repr__(self) -> str:
+        return f"Simulation(totals=\n{self.totals!r})"
+
+    @property
+    def _arrays(self) -> Maps:
+        """The maps, without their table having to be made."""
+        maps = vars(self)["maps"]
+        return maps if isinstance(maps, Maps) else Maps.of_table(maps, self.about)
 
     @property
     def crowding(self) -> pd.DataFrame:
@@ -79,18 +105,51 @@ class Simulation:
             columns={"time_": "time"}
         )
 
-    def save(self, folder: PathLike) -> None:
-        """Write `totals.parquet` and `maps.parquet`, which `read_table` opens.
+    def maps_at(
+        self, times: float | Sequence[float] | None = None, species: list[str] | None = None
+    ) -> pd.DataFrame:
+        """Some rows of `maps`. No others are read, so this suits a result of any size.
+
+        Parameters
+        ----------
+        times : float or sequence of float, optional
+            Some of the model's `map_times`; by default all.
+        species : list of str, optional
+            By default all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns of `maps`.
+        """
+        maps = self._arrays.only(species)
+        if times is not None and not np.size(times):
+            raise InputError("times is empty. Give some of the map_times, or leave it out.")
+        return maps.table(None if times is None else maps.slots(np.ravel(times).tolist()))
+
+    def save(self, folder: PathLike, *, zarr: bool = False) -> None:
+        """Write `totals.parquet` and `maps.parquet`, which `read_simulation` opens.
 
         Parameters
         ----------
         folder : path
             Where to write them. It is made if need be. An earlier simulation's files there are
             replaced or removed all together, and other files are kept.
+        zarr : bool
+            Whether to write `maps.ome.zarr`, which napari opens, and `cells.parquet`, in the place
+            of `maps.parquet`. Maps of over 2·10⁷ rows are always written so.
         """
-        with simulation_folder(folder, TABLES) as draft:
-            for kind, table in (("totals", self.totals), ("maps", self.maps)):
-                write_table(draft / f"{kind}.parquet", kind, table, self.about)
+        maps = vars(self)["maps"]
+        if is_lazy := isinstance(maps, Maps):
+            zarr = zarr or is_beyond_a_table(maps.voxels, len(maps.species), len(maps.times))
+        with simulation_folder(folder, STORED if zarr else TABLES) as draft:
+            write_table(draft / TABLES[0], "totals", self.totals, self.about)
+            if zarr:
+                write_store(draft, self._arrays, self.about)
+            else:
+                write_table(
+                    draft / TABLES[1], "maps", maps.pieces() if is_lazy else maps, self.about
+                )
 
     def plot(
         self, species: list[str] | None = None, *, plane: Plane = None, pixels: bool | None = None
@@ -114,11 +173,10 @@ class Simulation:
         """
         from mesocrowd.plots import simulation
 
-        totals = simulation.only(self.totals, species)
-        mapped = self.maps["species"].isin(totals["species"].unique())
-        return simulation.overview(
-            totals, self.maps[mapped] if mapped.any() else self.maps, self.about, plane, pixels
-        )[0]
+        maps, shown = self._arrays, chosen_species(species, self.totals["species"].unique())
+        maps = maps.only([name for name in shown if name in maps.species])
+        totals = self.totals[self.totals["species"].isin(shown)]
+        return simulation.overview(totals, maps, self.about, plane, pixels)[0]
 
     def animate(
         self,
@@ -139,12 +197,10 @@ class Simulation:
         plane, pixels
             As for `plot`.
         """
-        from mesocrowd.plots import simulation, simulation_maps
+        from mesocrowd.plots import simulation_maps
 
         with whole(path) as draft:
-            simulation_maps.animate(
-                simulation.only(self.maps, species), self.about, draft, plane, pixels
-            )
+            simulation_maps.animate(self._arrays.only(species), self.about, draft, plane, pixels)
 
     def export(self, path: PathLike) -> None:
         """Write the maps as a time series for ParaView.
@@ -154,7 +210,7 @@ class Simulation:
         path : path
             A file that ends in .pvd. The data go into a folder of the same name beside it.
         """
-        paraview.write_series(self.maps, self.about, Path(path))
+        paraview.write_series(self._arrays, self.about, Path(path))
 
     def to_xarray(self, *, compartment: str | None = None, pixels: bool = False) -> "Dataset":
         """The concentrations over time and space, with coordinates and units.
@@ -170,45 +226,12 @@ class Simulation:
         -------
         xarray.Dataset
             A variable for each species, by `time`, [`z`,] `y` and `x`, and first by `solver` if
-            both ran. It is NaN where the species has no room.
+            both ran. It is NaN where the species has no room. Of over 2·10⁷ values, only those
+            that you select are read.
         """
-        import xarray
+        from mesocrowd.results.datasets import dataset_of  # xarray is slow to import
 
-        maps, units = self.maps, self.about.get("units") or {}
-        known = maps["compartment"].unique() if "compartment" in maps else []
-        if compartment is not None and (pixels or compartment not in known):
-            advice = (
-                "With pixels, leave it out."
-                if pixels
-                else suggestion(compartment, filter(None, known))
-            )
-            raise InputError(f"Cannot keep to the compartment '{compartment}'. {advice}")
-        images, solvers, times = (
-            Images(maps, self.about),
-            maps["solver"].unique(),
-            maps["time"].unique(),
-        )
-        places = dict(
-            zip(images.axes, images.pixels.centres if pixels else images.nodes, strict=True)
-        )
-        axes = {"solver": list(solvers), "time": times} | dict(reversed(places.items()))
-        dataset = xarray.Dataset(
-            coords=axes, attrs={"mesocrowd_version": self.about["mesocrowd_version"]}
-        )
-        for name in maps["species"].unique():
-            keys, whole_box = (
-                [(a, name, time) for a in solvers for time in times],
-                [slice(None)] * len(places),
-            )
-            frames = [
-                images.on_pixels(a, whole_box) if pixels else images.on_voxels(a, compartment)
-                for a in keys
-            ]
-            values = np.reshape([frame.T for frame in frames], list(map(len, axes.values())))
-            dataset[name] = list(axes), values, {"units": images.unit(name)} if units else {}
-        for axis in set(axes) & set(units):
-            dataset[axis].attrs["units"] = units[axis]
-        return dataset.squeeze("solver") if len(solvers) == 1 else dataset
+        return dataset_of(self._arrays, compartment, pixels)
 
     def _repr_html_(self) -> str:
         """For notebooks: the mean totals at the first and last time, and the notes."""
@@ -217,6 +240,7 @@ class Simulation:
         ends = whole_box[whole_box["time"].isin(times[[0, -1]])]
         table = ends.pivot_table("amount", "species", ["solver", "time"], sort=False)
         span = f"{len(times)} times up to {times[-1]:g} {units['time'] if units else ''}".strip()
+        span = span if np.isfinite(times[-1]) else "the steady state"
         notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.about["notes"])
         return (
             f"<p><b>Simulation</b>: {len(table)} species, {whole_box['trajectory'].nunique()} "
@@ -233,12 +257,12 @@ def read_simulation(folder: PathLike) -> Simulation:
     Parameters
     ----------
     folder : path
-        The folder with `totals.parquet` and `maps.parquet`, of this or any earlier release.
+        The folder with `totals.parquet` and the maps, of this or any earlier release.
 
     Returns
     -------
     Simulation
-        The tables as they were stored.
+        The tables as they were stored. Maps in Zarr stay on the disk until they are needed.
 
     Examples
     --------
@@ -248,61 +272,15 @@ def read_simulation(folder: PathLike) -> Simulation:
     >>> read_simulation("run").totals["amount"].tolist()
     [10.0]
     """
-    totals, maps = (
-        read_table(Path(folder) / f"{kind}.parquet", kind) for kind in ("totals", "maps")
-    )
-    stored, about = _about(maps), _about(totals)
-    if stored != about:
+    folder = Path(folder)
+    totals = read_table(folder / TABLES[0], "totals")
+    if (folder / CELLS).exists() and not (folder / TABLES[1]).exists():
+        maps: pd.DataFrame | Maps = read_store(folder)
+    else:
+        maps = read_table(folder / TABLES[1], "maps")
+    about = header_of(totals)
+    if about != (maps.about if isinstance(maps, Maps) else header_of(maps)):
         raise InputError(f"{folder}: its totals and its maps are of different runs. Run it again.")
-    # Format 1 says less of itself.
-    about = {"warnings": [], "units": None} | about
-    totals.attrs = maps.attrs = {"units": about["units"]} if about["units"] else {}
-    return Simulation(totals, maps, about)
-
-
-def _about(table: pd.DataFrame) -> dict[str, Any]:
-    return {
-        key: value for key, value in table.attrs.items() if key not in ("kind", "format_version")
-    }
-
-
-class Part(NamedTuple):
-    """Some trajectories' results. `maps` has the `sum` over them, and the amount that is `held`."""
-
-    totals: pd.DataFrame
-    maps: pd.DataFrame
-    about: dict[str, Any]
-
-
-def read_part(totals: PathLike, maps: PathLike) -> Part:
-    """From the two tables that a job wrote."""
-    frames = read_table(totals), read_table(maps)
-    about = _about(frames[0])
-    frames[0].attrs = frames[1].attrs = {}
-    return Part(*frames, about)
-
-
-def joined(parts: Iterable[Part]) -> Simulation:
-    """The whole simulation, from its parts in the order of their solvers and trajectories."""
-    about, all_totals, sums = dict[str, Any](), [], dict[str, pd.DataFrame]()
-    for part in parts:
-        said = {key: about.get(key, []) + part.about[key] for key in ("notes", "warnings")}
-        about = part.about | {key: list(dict.fromkeys(texts)) for key, texts in said.items()}
-        all_totals.append(part.totals)
-        for solver, rows in part.maps.groupby("solver", sort=False):
-            earlier = sums[solver]["sum"].to_numpy() if solver in sums else 0
-            sums[solver] = rows.assign(sum=rows["sum"] + earlier)
-    totals, maps = (pd.concat(each, ignore_index=True) for each in (all_totals, sums.values()))
-    if totals["error"].notna().any():  # only the part with the first trajectory has them
-        same = totals.groupby(["solver", "time", "region", "species"], sort=False)
-        totals["error"] = same["error"].transform("first")
-    runs = maps["solver"].map(totals.groupby("solver")["trajectory"].nunique())
-    maps["amount"] = maps.pop("sum") / runs + maps.pop("held")
-    maps["concentration"] = maps["amount"] / maps["volume"].clip(lower=1e-300)
-    totals["concentration"] = totals["amount"] / totals["volume"].where(totals["volume"] > 0)
-    for table in (totals, maps) if about["micromolar"] else ():
-        dissolved = ~table["species"].isin(list(about["membranes"]))
-        table["concentration_uM"] = table["concentration"].where(dissolved) / about["micromolar"]
-    if about["units"]:
-        totals.attrs = maps.attrs = {"units": about["units"]}
-    return Simulation(totals, maps, about)
+    about = {"warnings": [], "units": None} | about  # format 1 says less of itself
+    maps = maps if isinstance(maps, Maps) else with_units(maps, about)
+    return Simulation(with_units(totals, about), maps, about)

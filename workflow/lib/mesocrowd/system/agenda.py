@@ -1,7 +1,7 @@
 """When triggered events happen, and in which order: by the rules of SBML Level 3."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,17 @@ class Agenda:
     def next_time(self) -> float:
         """That of the first delayed event."""
         return min((due.time for due in self._waiting), default=np.inf)
+
+    def saved(self) -> dict[str, Any]:
+        """For a checkpoint."""
+        numbers = {id(event): number for number, event in enumerate(self._events)}
+        waiting = [(a.time, numbers[id(a.event)], dict(a.values)) for a in self._waiting]
+        return {"holding": self._holding, "waiting": waiting}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """From a checkpoint."""
+        self._holding = saved["holding"]
+        self._waiting = [_Due(time, self._events[k], seen) for time, k, seen in saved["waiting"]]
 
     def due(
         self, now: float, holding: Callable[[], Sequence[bool]], values: Callable[[], Values]

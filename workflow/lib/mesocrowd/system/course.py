@@ -1,7 +1,8 @@
 """One trajectory of a model, across its events and the redraws of moving crowders."""
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from mesocrowd.model.expressions import (
 from mesocrowd.solvers.coarse import Coarse, Merging
 from mesocrowd.solvers.network import Network
 from mesocrowd.solvers.ode.deterministic import Deterministic
+from mesocrowd.solvers.ode.steady import steady_state
 from mesocrowd.solvers.ssa.stochastic import Stochastic
 from mesocrowd.solvers.switches import Watch, switching_times
 from mesocrowd.system.agenda import Agenda, snapped
@@ -32,14 +34,36 @@ LARGE = 10_000  # unknowns, beyond which only one set of equations is kept
 MAX_STALLS = 1000  # stops in a row at which time hardly moves
 FEW = 100  # molecules; the rounding of more does not matter
 Solver = Stochastic | Deterministic
+Tick = Callable[[float], None]
 
 
 class Output(NamedTuple):
-    """At one of the times: the solver's `amounts`, those kept `apart`, and `totals` by region."""
+    """At the time number `step`: the solver's `amounts`, those `apart`, and `totals` by region."""
 
+    step: int
     amounts: np.ndarray
     apart: np.ndarray
     totals: np.ndarray
+
+
+@dataclass
+class _Counts:
+    """How far a trajectory has come. It goes in legs, from one change of the model to the next."""
+
+    outputs: int = 0
+    events: int = 0  # of those that have a time
+    redraws: int = 0
+    stalls: int = 0
+    drawn: Mapping[str, Any] | None = None  # the crowders' stream, before their last draw
+    doubts: list[str] = field(default_factory=list)  # the equations' warnings
+
+
+class _Leg(NamedTuple):
+    """The one that is under way: its solver, and the time and the amounts at its start."""
+
+    solver: Solver
+    time: float
+    amounts: np.ndarray
 
 
 class Course:
@@ -49,11 +73,16 @@ class Course:
     """
 
     def __init__(
-        self, model: Setup, solver: str, tolerance: float = 0.0, merging: Merging | None = None
+        self,
+        model: Setup,
+        solver: str,
+        tolerance: float = 0.0,
+        merging: Merging | None = None,
+        threads: int = 1,
     ) -> None:
         """The equations may have another `tolerance`, and the cells another `merging`."""
         self._tolerance = tolerance or model.description.tolerance
-        self._merging = merging or model.merging
+        self._merging, self._threads = merging or model.merging, threads
         self._model, self._name, described = model, solver, model.description
         self._triggered, self._readings = described.dynamics.triggered, model.readings
         self._clamped = self._find_clamped() if solver == "ssa" else []
@@ -73,42 +102,39 @@ class Course:
                     "those counts by a fraction. For a sharp edge, make it a compartment."
                 )
 
-    def follow(self, run: int) -> Iterator[Output]:
+    def follow(
+        self, run: int, tick: Tick | None = None, resume: Mapping[str, Any] | None = None
+    ) -> Iterator[Output]:
         """The state at each output time, after any event then. It depends on `run` alone.
 
-        Waiting times have no memory, so the SSA stays exact when it is stopped for a change.
+        Waiting times have no memory, so the SSA stays exact when it is stopped for a change. `tick`
+        is called often with the time that has been reached, and may ask for `saved`. With that to
+        `resume` from, the outputs that were still to come follow.
         """
         described, state = self._model.description, self._state
-        rng, crowders = (np.random.default_rng([described.seed, run, k]) for k in (0, 1))
-        times, timed, moving = described.times, described.events[::-1], described.moving
-        state.reset(rng if self._name == "ssa" else None)
-        agenda, done, stalls = Agenda(self._triggered, times, rng), 0, 0
-        self.passages = {event.name: np.nan for event in self._triggered if event.name}
-        redraws, redraw = 0, 0.0 if moving else np.inf
-        while done < len(times):
-            going = self._settle(agenda)
-            while going and timed and timed[-1].time <= state.time:
-                state.apply(timed[-1].key, timed.pop().actions, state.values())
-                going = self._settle(agenda)
-            if not going:
-                yield from [self._output()] * (len(times) - done)
+        self._begin(run, resume)
+        times, counts, midway = described.times, self._counts, resume and resume["solver"]
+        if described.steady:
+            yield self._steady()
+            return
+        while counts.outputs < len(times):
+            if tick and not midway:
+                tick(state.time)
+            if not self._carry_out():
+                last = self._output()
+                yield from (last._replace(step=k) for k in range(last.step, len(times)))
                 return
-            if moving and redraw <= state.time:
-                drawn, redraws = crowders.bit_generator.state, redraws + 1
-                redraw = redraws * moving.tau if redraws * moving.tau < times[-1] else np.inf
-            elif moving:  # the crowders stay as they were last drawn
-                crowders.bit_generator.state = drawn
             (watch, switches), start = self._watch(), state.time
-            end = min(timed[-1].time if timed else np.inf, agenda.next_time, redraw)
-            end = min([end, *switches[np.searchsorted(switches, start, "right") :][:1]])
-            last = int(np.searchsorted(times, end))
-            stops = np.append(times[done:last], end) if end <= times[-1] else times[done:]
-            for stopped in self._advance(*self._solver(crowders), stops, rng, watch):
-                if not stopped and done < last:
-                    done += 1
+            end = self._end_of_leg(switches)
+            first, last_before = counts.outputs, int(np.searchsorted(times, end))
+            stops = np.append(times[first:last_before], end) if end <= times[-1] else times[first:]
+            for stopped in self._advance(stops, watch, tick, midway):
+                if not stopped and counts.outputs < last_before:
                     yield self._output()
-            stalls = stalls + 1 if state.time - start < 1e-11 * start else 0
-            if stalls > MAX_STALLS:
+                    counts.outputs += 1
+            midway = None
+            counts.stalls = counts.stalls + 1 if state.time - start < 1e-11 * start else 0
+            if counts.stalls > MAX_STALLS:
                 raise SolveError(
                     f"Triggers switch back and forth without end at time {start:.6g}. Leave a gap "
                     "between the levels at which they act."
@@ -119,6 +145,25 @@ class Course:
                 "first-passage times is too short: run for longer."
             )
 
+    def saved(self) -> dict[str, Any] | None:
+        """Within a tick, all that the rest depends on; or None if the solver cannot say.
+
+        In the middle of a leg that is the state at its start, and the solver's own.
+        """
+        state, solver = self._state.saved(), None
+        if self._leg:
+            if (solver := self._leg.solver.saved()) is None:
+                return None
+            state |= {"time": self._leg.time, "amounts": self._leg.amounts}
+        return {
+            "state": state,
+            "solver": solver,
+            "agenda": self._agenda.saved(),
+            "counts": asdict(self._counts),
+            "passages": self.passages,
+            "streams": [each.bit_generator.state for each in (self._rng, self._crowders)],
+        }
+
     def network(self, crowders: np.random.Generator) -> Network:
         """The rates as they are now."""
         state = self._state
@@ -127,21 +172,64 @@ class Course:
         fixed = {k: state.fixed[:, k].copy() for k in self._clamped}
         return network.clamping(fixed) if fixed else network
 
+    def _begin(self, run: int, resume: Mapping[str, Any] | None) -> None:
+        described = self._model.description
+        self._rng, self._crowders = (
+            np.random.default_rng([described.seed, run, k]) for k in (0, 1)
+        )
+        self._agenda = Agenda(self._triggered, described.times, self._rng)
+        self._leg: _Leg | None = None
+        if resume is None:
+            self._state.reset(self._rng if self._name == "ssa" else None)
+            self._counts = _Counts()
+            self.passages = {event.name: np.nan for event in self._triggered if event.name}
+            return
+        self._state.restore(resume["state"], self._rng if self._name == "ssa" else None)
+        self._agenda.restore(resume["agenda"])
+        self._counts, self.passages = _Counts(**resume["counts"]), resume["passages"]
+        self._rng.bit_generator.state, self._crowders.bit_generator.state = resume["streams"]
+
+    def _carry_out(self) -> bool:
+        """All that is due now: events, and the crowders' move. False if the trajectory ends."""
+        state, counts, timed = self._state, self._counts, self._model.description.events
+        going = self._settle()
+        while going and counts.events < len(timed) and timed[counts.events].time <= state.time:
+            state.apply(timed[counts.events].key, timed[counts.events].actions, state.values())
+            counts.events += 1
+            going = self._settle()
+        if self._next_redraw <= state.time:
+            counts.drawn, counts.redraws = self._crowders.bit_generator.state, counts.redraws + 1
+        elif counts.drawn:  # they stay as they were last drawn
+            self._crowders.bit_generator.state = counts.drawn
+        return going
+
+    @property
+    def _next_redraw(self) -> float:
+        described, redraws = self._model.description, self._counts.redraws
+        if not described.moving:
+            return np.inf
+        time = redraws and redraws * described.moving.tau
+        return time if not redraws or time < described.times[-1] else np.inf
+
+    def _end_of_leg(self, switches: np.ndarray) -> float:
+        """The next time at which the model is known to change."""
+        timed = [event.time for event in self._model.description.events[self._counts.events :][:1]]
+        switch = switches[np.searchsorted(switches, self._state.time, "right") :][:1]
+        return min([*timed, self._agenda.next_time, self._next_redraw, *switch])
+
     def _advance(
-        self,
-        solver: Solver,
-        coarse: Coarse | None,
-        stops: np.ndarray,
-        rng: np.random.Generator,
-        watch: Watch,
+        self, stops: np.ndarray, watch: Watch, tick: Tick | None, resume: Any
     ) -> Iterator[bool]:
         """Bring the state to each stop in turn. True where the watch stops it early."""
-        state = self._state
+        state, rng, (solver, coarse) = self._state, self._rng, self._solver()
         if isinstance(solver, Deterministic):
             solver.scarcest, solver.signed[:] = state.scarcest, state.signed
+            solver.warnings = self._counts.doubts
+        self._leg = _Leg(solver, state.time, state.amounts)
         start = coarse.merged(state.amounts) if coarse else state.amounts
         watch = coarse.watching(watch) if coarse else watch
-        for time, amounts, stopped in solver.follow(start, state.time, stops, rng, watch):
+        reached = solver.follow(start, state.time, stops, rng, watch, tick, resume)
+        for time, amounts, stopped in reached:
             if coarse:
                 amounts = coarse.spread(amounts, rng if self._name == "ssa" else None)
             state.time, state.amounts = time, amounts.astype(float, copy=False)
@@ -150,8 +238,16 @@ class Course:
                 for message in solver.warnings:
                     self._model.warn(message)
             yield stopped
+        self._leg = None
 
-    def _settle(self, agenda: Agenda) -> bool:
+    def _steady(self) -> Output:
+        state, (network, coarse) = self._state, self._merged_network()
+        start = coarse.merged(state.amounts) if coarse else state.amounts
+        found = steady_state(network, start, self._tolerance, state.scarcest, self._threads)
+        state.time, state.amounts = np.inf, coarse.spread(found) if coarse else found
+        return self._output()
+
+    def _settle(self) -> bool:
         """Carry out the triggered events that are due. False if one ends the trajectory."""
         state = self._state
 
@@ -159,7 +255,7 @@ class Course:
             return self._watch()[0].holding(state.time, state.amounts).tolist()
 
         for event, values in (
-            agenda.due(state.time, holding, state.values) if self._triggered else ()
+            self._agenda.due(state.time, holding, state.values) if self._triggered else ()
         ):
             state.apply(event.key, event.actions, values)
             if event.name and np.isnan(self.passages[event.name]):
@@ -169,12 +265,13 @@ class Course:
         return True
 
     def _output(self) -> Output:
-        state = self._state
-        amounts = np.where(state.signed, state.amounts, state.amounts.clip(0))
+        state, amounts = self._state, self._state.amounts
+        if amounts.min() < 0:
+            amounts = np.where(state.signed, amounts, amounts.clip(0))
         apart = state.apart
-        return Output(
-            amounts, apart, self._readings.totals(state.time, amounts + apart, state.parameters)
-        )
+        whole = np.ascontiguousarray(amounts + apart if state.has_apart else amounts)
+        totals = self._readings.totals(state.time, whole, state.parameters)
+        return Output(self._counts.outputs, amounts, apart, totals)
 
     def _parameters_in(self, parts: list[Expression]) -> list[str]:
         return sorted(set().union(*map(names_in, parts)) & set(self._model.stages[0].parameters))
@@ -199,7 +296,7 @@ class Course:
             self._watches[key] = self._readings.watch(conditions, state.apart), switches
         return self._watches[key]
 
-    def _solver(self, crowders: np.random.Generator) -> tuple[Solver, Coarse | None]:
+    def _solver(self) -> tuple[Solver, Coarse | None]:
         """And the merged cells on which it works, if those are not the lattice's own."""
         key, described = self._key(self._in_rates), self._model.description
         if key in self._solvers and not described.moving:
@@ -207,15 +304,18 @@ class Course:
         large = self._name == "ode" and self._state.amounts.size > LARGE
         if len(self._solvers) >= KEPT_SOLVERS or large:
             self._solvers.clear()
-        network = self.network(crowders)
-        coarse = self._merging(network) if self._merging else None
-        network = coarse.network if coarse else network
+        network, coarse = self._merged_network()
         if self._name == "ssa":
             self._solvers[key] = Stochastic(network), coarse
         else:
-            equations = Deterministic(network, self._tolerance, self._state.scarcest)
+            equations = Deterministic(network, self._tolerance, self._state.scarcest, self._threads)
             self._solvers[key] = equations, coarse
         return self._solvers[key]
+
+    def _merged_network(self) -> tuple[Network, Coarse | None]:
+        network = self.network(self._crowders)
+        coarse = self._merging(network) if self._merging else None
+        return coarse.network if coarse else network, coarse
 
     def _find_clamped(self) -> list[int]:
         """The fixed species that stay evenly spread. Others must be molecules, so as to move."""

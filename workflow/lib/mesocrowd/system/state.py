@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from mesocrowd.system.amounts import Adding, Planner, Step
 from mesocrowd.system.setup import Setup
 
 KEPT_STEPS = 32
+SAVED = "time", "amounts", "fixed", "held", "signed", "scarcest", "parameters", "_changed"
 
 
 def names_of(part: object) -> frozenset[str]:
@@ -49,6 +51,7 @@ class State:
             Planner(model.lattices, model.warn),
             model.description.dynamics,
         )
+        self.has_apart = bool(clamped) or bool(model.lattices.held.any())
         self._step = lru_cache(KEPT_STEPS + 2 * len(model.description.events))(self._plan)
         self._named = {
             name
@@ -71,9 +74,20 @@ class State:
             self._take(step)
         self.apply("The initial value", self._dynamics.start, self.parameters)
 
+    def saved(self) -> dict[str, Any]:
+        """For a checkpoint."""
+        return {name: getattr(self, name) for name in SAVED}
+
+    def restore(self, saved: Mapping[str, Any], rng: np.random.Generator | None) -> None:
+        """From a checkpoint, in the place of `reset`."""
+        vars(self).update(saved)
+        self._rng = rng
+
     @property
     def apart(self) -> np.ndarray:
         """The amounts that the solver leaves out: clamped ones, and those of held walls."""
+        if not self.has_apart:
+            return self.fixed
         return self.fixed + self.held.clip(0) * self._model.lattices.volumes
 
     def values(self) -> dict[str, float]:

@@ -1,12 +1,15 @@
 """A model whose geometry is solved, and the functions that make and run one."""
 
+import logging
 from collections.abc import Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mesocrowd.core import schemas
+from mesocrowd.core.checkpoints import Checkpoint, checkpoint_in
 from mesocrowd.core.errors import InputError, suggestion
 from mesocrowd.core.files import PathLike
 from mesocrowd.geometry.sources import Sources
@@ -15,6 +18,7 @@ from mesocrowd.model.description import load
 from mesocrowd.model.quantities import naming
 from mesocrowd.model.reader import ModelReader
 from mesocrowd.results.simulation import Simulation
+from mesocrowd.system.forecast import forecast
 from mesocrowd.system.geometry import Geometry, Solve
 from mesocrowd.system.lattice_error import Estimate
 from mesocrowd.system.permeation import ready_for_any_speed
@@ -22,6 +26,8 @@ from mesocrowd.system.refinement import first_try, is_automatic, refined, with_s
 from mesocrowd.system.reporting import picture_of
 from mesocrowd.system.run import simulate
 from mesocrowd.system.setup import Setup
+
+log = logging.getLogger("mesocrowd")
 
 
 class System:
@@ -41,7 +47,7 @@ class System:
             self._first = first_try(self._spec, sources) if is_automatic(self._spec) else None
             first = with_spacing(self._spec, self._first[0]) if self._first else self._spec
             self._quantities = ModelReader(first, sources, self._known).quantities
-        self.parameters = dict(self._quantities.initial)
+        self.parameters, self._said = dict(self._quantities.initial), set[str]()
 
     def __repr__(self) -> str:
         return f"System({self._name}, with the parameters {self.parameters})"
@@ -52,6 +58,7 @@ class System:
         *,
         cores: int = 1,
         progress: bool = False,
+        checkpoint: PathLike | Checkpoint | None = None,
     ) -> Simulation:
         """Run the model, with the same result as `run_model` would give at these parameters.
 
@@ -67,27 +74,35 @@ class System:
             How many cores run the trajectories. The result does not depend on it.
         progress : bool
             Whether to show progress bars.
+        checkpoint : path, optional
+            As for `run_model`.
 
         Returns
         -------
         Simulation
             The totals and maps.
         """
-        with naming(self._name):
-            setup, estimate = self._chosen(parameters or {}, cores, progress)
-            return simulate(setup, progress, cores, estimate)
+        with checkpoint_in(checkpoint) as kept, naming(self._name):
+            folder = kept.place if kept else None
+            setup, estimate = self._chosen(parameters or {}, cores, progress, folder)
+            return simulate(setup, progress, cores, estimate, kept)
 
     def _chosen(
-        self, parameters: Mapping[str, Any], cores: int, progress: bool
+        self, parameters: Mapping[str, Any], cores: int, progress: bool, folder: Path | None = None
     ) -> tuple[Setup, Estimate | None]:
         """The model at its own h; or at the one that `h: auto` finds, with its errors."""
-        if not self._first:
-            return self._setup(parameters, cores, progress), None
-        return refined(partial(self._setup, parameters, cores, progress), *self._first)
+        at = partial(self._setup, parameters, cores, progress, folder=folder)
+        return refined(at, *self._first) if self._first else (at(), None)
 
     def _setup(
-        self, parameters: Mapping[str, Any], cores: int, progress: bool, h: float = 0.0
+        self,
+        parameters: Mapping[str, Any],
+        cores: int,
+        progress: bool,
+        h: float = 0.0,
+        folder: Path | None = None,
     ) -> Setup:
+        """The `folder` is where maps would be streamed to."""
         h = h or (self._first[0] if self._first else 0.0)
         spec, geometry = with_spacing(self._spec, h) if h else self._spec, self._geometry
         if parameters:
@@ -101,7 +116,12 @@ class System:
                     "Write it as the model does, or give a number."
                 )
         geometry.solve = partial(rates_from, cores=cores, progress=progress)
-        return Setup(spec, geometry.of(reader.model))
+        geometry = geometry.of(reader.model)
+        for sentence in forecast(geometry, folder):
+            if sentence not in self._said:
+                self._said.add(sentence)
+                log.warning("%s", sentence)
+        return Setup(spec, geometry)
 
     def _as_written(self, name: str, value: Any) -> Any:
         """A number keeps the dimension that its parameter has."""
@@ -184,7 +204,11 @@ def prepare(
 
 
 def run_model(
-    model: PathLike | Mapping[str, Any], *, cores: int = 1, progress: bool = False
+    model: PathLike | Mapping[str, Any],
+    *,
+    cores: int = 1,
+    progress: bool = False,
+    checkpoint: PathLike | Checkpoint | None = None,
 ) -> Simulation:
     """Simulate reactions and diffusion among crowders, stochastically or by the equations.
 
@@ -198,6 +222,9 @@ def run_model(
         How many cores compute the rates and the trajectories. The result does not depend on it.
     progress : bool
         Whether to show progress bars.
+    checkpoint : path, optional
+        A folder in which a long run saves its state: every minute, and on Ctrl-C or SIGTERM. The
+        same call resumes from there, with the same result. A finished run leaves nothing.
 
     Returns
     -------
@@ -224,4 +251,4 @@ def run_model(
     >>> result.totals["amount"].round().tolist()
     [1000.0, 500.0, 250.0]
     """
-    return System(model).solve(cores=cores, progress=progress)
+    return System(model).solve(cores=cores, progress=progress, checkpoint=checkpoint)

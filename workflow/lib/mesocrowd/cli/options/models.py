@@ -15,6 +15,12 @@ def add_commands(command: AddCommand) -> None:
     simulate.add_argument("--cores", type=cores, default="all", help="for rates and trajectories")
     simulate.add_argument("--animation", action="store_true", help="also write maps.gif")
     simulate.add_argument("--paraview", action="store_true", help="also write maps.pvd")
+    simulate.add_argument(
+        "--zarr", action="store_true", help="write the maps as OME-Zarr, as large ones always are"
+    )
+    simulate.add_argument(
+        "--no-pictures", action="store_true", help="leave out totals.png and maps.png"
+    )
     simulate.add_argument("--plane", metavar="z=VALUE", help="in 3D, the plane that maps show")
     simulate.add_argument(
         "--pixels",

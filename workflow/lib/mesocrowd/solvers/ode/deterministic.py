@@ -1,8 +1,8 @@
 """Follow the equations of a network in time, until a trigger may fire."""
 
-import itertools
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,17 @@ class _Rest(NamedTuple):
         return self.state
 
 
+@dataclass(eq=False)
+class _Integration:
+    """One under way. Its `stepper` set out at the time `start` from the state `first`."""
+
+    stepper: Solver
+    start: float
+    first: np.ndarray
+    steps: int
+    earlier: np.ndarray  # the state when an equilibrium was last looked for
+
+
 class Deterministic:
     """The equations of one network, integrated to a relative `tolerance` in each step.
 
@@ -44,9 +55,11 @@ class Deterministic:
         About the species that have gone below 0.
     """
 
-    def __init__(self, network: Network, tolerance: float, scarcest: float) -> None:
+    def __init__(
+        self, network: Network, tolerance: float, scarcest: float, threads: int = 1
+    ) -> None:
         self._network, self._tolerance, self.scarcest = network, tolerance, scarcest
-        self._equations, self.warnings = Equations(network, tolerance), list[str]()
+        self._equations, self.warnings = Equations(network, tolerance, threads), list[str]()
         self.signed = self._equations.laws.signed
 
     def states(
@@ -62,8 +75,14 @@ class Deterministic:
         times: np.ndarray,
         _: object = None,
         watch: Watch | None = None,
+        tick: Callable[[float], None] | None = None,
+        resume: Mapping[str, Any] | None = None,
     ) -> Iterator[tuple[float, np.ndarray, bool]]:
-        """Each of the `times`, with the amounts and False. Where the `watch` stops it, True."""
+        """Each of the `times`, with the amounts and False. Where the `watch` stops it, True.
+
+        `tick` is called with the time between steps. To `resume` from what was `saved` in one, give
+        the same `amounts` and `start`, and the times that were still to come.
+        """
         equations, totals, waiting = self._equations, amounts.sum(axis=0), times[::-1].tolist()
         while waiting and waiting[-1] - start <= max(4 * np.spacing(start), 1e-200):
             yield waiting.pop(), amounts, False
@@ -77,7 +96,12 @@ class Deterministic:
             return watch.sides(equations.clock(time), seen).tobytes() != sides
 
         timeless = watch is None or not any(TIME in each.names for each in watch.comparisons)
-        steps = self._steps(amounts.T.astype(float).ravel(), start, times[-1], timeless)
+        if resume is None:
+            first = amounts.T.astype(float).ravel()
+            self._now = _Integration(self._stepper(first, start, times[-1]), start, first, 0, first)
+        else:
+            self._now = self._restored(resume, times[-1])
+        steps = self._steps(times[-1], timeless, tick)
         while waiting:
             with np.errstate(all="ignore"):
                 while True:
@@ -94,32 +118,49 @@ class Deterministic:
                 yield min(start + reached, times[-1]), state, True
                 return
 
+    def saved(self) -> dict[str, Any] | None:
+        """Within a tick. None for a single voxel, whose integrator keeps its state to itself."""
+        if not isinstance(stepper := self._now.stepper, bdf.Stepper):
+            return None
+        return vars(self._now) | {"stepper": stepper.saved(), "signed": self.signed}
+
+    def _restored(self, saved: Mapping[str, Any], end: float) -> _Integration:
+        start, first, self.signed[:] = saved["start"], saved["first"], saved["signed"]
+        with np.errstate(all="ignore"):
+            self._equations.begin(start, end, first, self.scarcest)
+            stepper = bdf.Stepper.restored(self._equations, saved["stepper"])
+        return _Integration(stepper, start, first, saved["steps"], saved["earlier"])
+
     def _steps(
-        self, state: np.ndarray, start: float, end: float, may_rest: bool
+        self, end: float, may_rest: bool, tick: Callable[[float], None] | None
     ) -> Iterator[tuple[Solver | _Rest, float, float]]:
         """After each step: the stepper, the time at which it set out, and its time before."""
-        equations = self._equations
-        stepper, then = self._stepper(state, start, end), state
-        for count in itertools.count(1):
+        equations, now = self._equations, self._now
+        while True:
+            stepper, now.steps = now.stepper, now.steps + 1
             before, state = stepper.time, stepper.state.copy()
-            self._advance(stepper, start)
+            self._advance(stepper, now.start)
             if stepper.state.min() < 0 and self._turns_negative(stepper):
-                start += before  # the step is taken again, with the species as it is
-                stepper = self._stepper(state, start, end)
+                # The step is taken again, with the species as it is.
+                now.start, now.first = now.start + before, state
+                now.stepper = self._stepper(state, now.start, end)
                 continue
-            yield stepper, start, before
-            if may_rest and count % STALLED == 0:
-                now = stepper.state.copy()
-                still = (abs(now - then) * equations.weights(now).ravel()).max() < 100
-                if still and equations.at_rest(now, end - start):
-                    yield _Rest(now, end - start), start, stepper.time
-                then = now
+            yield stepper, now.start, before
+            if may_rest and now.steps % STALLED == 0:
+                state = stepper.state.copy()
+                still = (abs(state - now.earlier) * equations.weights(state).ravel()).max() < 100
+                if still and equations.at_rest(state, end - now.start):
+                    yield _Rest(state, end - now.start), now.start, stepper.time
+                now.earlier = state
+            if tick:
+                tick(now.start + stepper.time)
 
     def _stepper(self, state: np.ndarray, start: float, end: float) -> Solver:
-        self._equations.begin(start, end, state, self.scarcest)
-        if len(self._network.sites) == 1:
-            return mixed.Stepper(self._equations, state, end - start, self._tolerance)
-        return bdf.Stepper(self._equations, state, end - start)
+        with np.errstate(all="ignore"):
+            self._equations.begin(start, end, state, self.scarcest)
+            if len(self._network.sites) == 1:
+                return mixed.Stepper(self._equations, state, end - start, self._tolerance)
+            return bdf.Stepper(self._equations, state, end - start)
 
     def _advance(self, stepper: Solver, start: float) -> None:
         try:
