@@ -2,9 +2,13 @@ from mesocrowd.core.threads import one_thread
 
 one_thread()
 
+import os  # noqa: E402
+
 import pytest  # noqa: E402
 
 from mesocrowd.cli.main import main  # noqa: E402
+
+os.environ["MESOCROWD_CACHE"] = "off"
 
 
 @pytest.fixture

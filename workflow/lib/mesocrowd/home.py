@@ -10,15 +10,20 @@ ROOT = PACKAGE / "flow" if (PACKAGE / "flow").is_dir() else PACKAGE.parents[2]
 
 
 def spare_cache() -> Path | None:
-    """A temporary folder for caches, for when the home folder is read-only. None if there is none.
-
-    It must be this user's alone, since what is cached there gets run.
-    """
+    """A temporary folder for caches, if the home folder is read-only. None if there is none."""
     try:
         folder = Path(tempfile.gettempdir(), f"mesocrowd-cache-{os.getuid()}")
-        folder.mkdir(mode=0o700, exist_ok=True)
-        found = folder.lstat()
     except OSError:
         return None
-    private = stat.S_ISDIR(found.st_mode) and stat.S_IMODE(found.st_mode) == 0o700
-    return folder if private and found.st_uid == os.getuid() else None
+    return folder if private_folder(folder) else None
+
+
+def private_folder(folder: Path) -> bool:
+    """Make a folder, and say whether it is this user's alone. What is cached there gets run."""
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        found = folder.lstat()
+    except OSError:
+        return False
+    private = stat.S_ISDIR(found.st_mode) and found.st_mode & 0o777 == 0o700
+    return private and found.st_uid == os.getuid()

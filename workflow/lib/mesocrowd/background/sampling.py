@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import qmc
+import scipy
 
 from mesocrowd.background.mixture import Mixture
 from mesocrowd.core.errors import MesocrowdWarning, SolveError
@@ -101,7 +101,9 @@ def _free_share(mixture: Mixture, seed: int, r: float, partner: float, distance:
     layout, limits = mixture.sample(seed)
     dimension, side, box = layout.dimension, limits[1], Box.of(limits, "periodic")
     medium, grid = Medium.in_box(layout, box, 0.0, r + 0.01 * side), Grid(box, side / 4)
-    draws = qmc.Sobol(2 * dimension - 1, seed=np.random.default_rng(seed)).random(POINTS)
+    draws = scipy.stats.qmc.Sobol(2 * dimension - 1, seed=np.random.default_rng(seed)).random(
+        POINTS
+    )
     points = side * draws[:, :dimension]
     fits = clearances(medium, grid, points, r) > r
     if distance and fits.any():

@@ -34,6 +34,16 @@ def least_sum(values: np.ndarray, costs: Sequence[np.ndarray]) -> np.ndarray:
     return values
 
 
+def extreme_nearby(values: np.ndarray, extreme: np.ufunc) -> np.ndarray:
+    """The least or greatest value within one pixel along each axis. This alone keeps its margin."""
+    for axis in range(values.ndim):
+        before, values = np.moveaxis(values, axis, 0), values.copy()
+        found = np.moveaxis(values, axis, 0)
+        extreme(found[1:], before[:-1], out=found[1:])
+        extreme(found[:-1], before[1:], out=found[:-1])
+    return values
+
+
 def _shrunk(values: np.ndarray, axis: int, taps: int) -> tuple[np.ndarray, int]:
     """An array for the result of a pass, and the flat distance between neighbours along it."""
     shape = list(values.shape)

@@ -10,8 +10,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 import shapely
-from scipy.spatial import cKDTree
 
 from mesocrowd.geometry import distances
 
@@ -152,13 +152,13 @@ class Layout:
         return np.stack([low, np.maximum.reduceat(np.maximum(a, b) + radius, starts[:-1])], axis=1)
 
     @cached_property
-    def _index(self) -> list[tuple[np.ndarray, cKDTree, float]]:
+    def _index(self) -> list[tuple[np.ndarray, Any, float]]:
         """A tree for each class of size, so that a few long crowders do not widen all searches."""
         centres = self.bounds.mean(axis=1)
         reach = np.linalg.norm(self.bounds[:, 1] - centres, axis=1)
         classes = np.frexp(reach)[1] // 2
         groups = [np.flatnonzero(classes == size) for size in np.unique(classes)]
-        return [(rows, cKDTree(centres[rows]), reach[rows].max()) for rows in groups]
+        return [(rows, scipy.spatial.cKDTree(centres[rows]), reach[rows].max()) for rows in groups]
 
     def _scan(self, point: Any, distance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Capsules near a point, their crowders, and a superset of the crowders that matter."""

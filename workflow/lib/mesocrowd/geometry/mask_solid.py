@@ -2,24 +2,22 @@
 
 import itertools
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 
-import contourpy
 import numpy as np
 import shapely
 from scipy import ndimage
 
 from mesocrowd.core.errors import InputError, suggestion
 from mesocrowd.geometry import surface
+from mesocrowd.geometry.blocks import SIDE, Blocks
 from mesocrowd.geometry.box import Box
+from mesocrowd.geometry.filters import extreme_nearby
 from mesocrowd.geometry.layout import Layout
-from mesocrowd.geometry.voxels import Pixels, VoxelMask, gather
+from mesocrowd.geometry.voxels import Pixels, VoxelMask, gather, pick
 
 Axes = Sequence[np.ndarray]
 Corner = Sequence[int] | np.ndarray  # of a window, in pixels
 SURFACES = ("smooth", "voxels")
-BLOCK = {2: 1024, 3: 128}  # most pixels along a side of the blocks whose surface is found at once
-KEPT_BYTES = 3e8  # of such blocks, for neighbouring tiles to use again
 SNAP = 1e-4  # in pixels: positions this close are the same
 TOUCHING = 1e-4  # in pixels: a tracer that fits a gap so narrowly does not pass
 WINDOW_COST = 20_000  # the overhead of looking at a window, in pixels
@@ -77,17 +75,17 @@ class MaskSolid:
 
     def zones(self, first: Corner, last: Corner) -> np.ndarray:
         """The pixels' codes. A solid pixel, which may be partly free, has its neighbours'."""
-        own, solid, greatest, _ = self.zones_around(np.subtract(first, 1), np.add(last, 1))
-        return np.where(solid, greatest, own)[(slice(1, -1),) * self.dimension]
+        window = np.subtract(first, 1), np.add(last, 1)
+        codes, solid = self.own_codes(*window), self.pixels(*window)
+        if solid.any():
+            codes = codes * ~solid
+            codes += solid * extreme_nearby(codes, np.maximum)
+        return codes[(slice(1, -1),) * self.dimension]
 
-    def zones_around(self, first: Corner, last: Corner) -> tuple[np.ndarray, ...]:
-        """The codes, which pixels are solid, and the greatest and least free code around each."""
+    def own_codes(self, first: Corner, last: Corner) -> np.ndarray:
+        """The pixels' codes as the regions give them."""
         assert self.codes is not None
-        own, solid = gather(self.codes, self._stored(first, last)), self.pixels(first, last)
-        if not solid.any():
-            return own, solid, own, own
-        greatest = ndimage.maximum_filter(own * ~solid, 3)
-        return own, solid, greatest, ndimage.minimum_filter(np.where(solid, own.max(), own), 3)
+        return gather(self.codes, self._stored(first, last))
 
     def _stored(self, first: Corner, last: Corner) -> list[np.ndarray]:
         indices = []
@@ -109,14 +107,12 @@ class MaskSolid:
         ]
         read = self.zones if zones else self.pixels
         window = read([k.min() for k in indices], [k.max() + 1 for k in indices])
-        return window[tuple(k - k.min() for k in indices)]
+        return pick(window, [k - k.min() for k in indices])
 
     def prepare(self, cores: int) -> None:
         """Find the whole surface ahead on several threads, if it can all be kept."""
-        levels = self._levels
-        if self.smooth and len(levels.numbers) <= levels.capacity:
-            with ThreadPoolExecutor(cores) as pool:
-                list(pool.map(levels.block, levels.numbers))
+        if self.smooth:
+            self._levels.blocks.prepare(cores, bytes_a_pixel=2)
 
     def forget(self) -> None:
         """Give back the memory of the surface found so far."""
@@ -146,7 +142,8 @@ class MaskSolid:
         """The same at a cluster of points."""
         points = np.atleast_2d(points)
         pad = 2 * reach / self.spacing + 4
-        together = (np.ptp(points, axis=0) / self.spacing + pad).prod()
+        layers = np.array([len(np.unique(x)) for x in points.T]) * pad
+        together = np.minimum(np.ptp(points, axis=0) / self.spacing + pad, layers).prod()
         if len(points) > 1 and together > len(points) * (pad.prod() + WINDOW_COST):
             return np.concatenate([self.clearance(point, reach) for point in points])
         index = self._half_pixels(list(points.T))
@@ -159,7 +156,7 @@ class MaskSolid:
         """The share of a box that the solid pixels fill."""
         low, high = (np.array([box.low, box.high]) - self.origin) / self.spacing
         first, last = np.floor(low + SNAP).astype(int), np.ceil(high - SNAP).astype(int)
-        side, filled = BLOCK[self.dimension], 0.0
+        side, filled = SIDE[self.dimension], 0.0
         for corner in itertools.product(*map(range, first, last, [side] * self.dimension)):
             ends = np.minimum(np.add(corner, side), last)
             count = self.pixels(corner, ends).astype(np.float32)
@@ -189,6 +186,8 @@ class MaskSolid:
 
     def polygons(self) -> Layout:
         """A 2D solid as exact shapes, for a medium whose other solids are such."""
+        import contourpy
+
         axes = [
             self.origin[a] + self.spacing[a] * np.arange(-6, 2 * n + 7) / 2
             for a, n in enumerate(self.shape)
@@ -223,69 +222,53 @@ class MaskSolid:
     def _around(
         self, indices: Axes, best_at: float, reach: float
     ) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Half-pixel samples of a window that holds `indices`, and those indices within it."""
-        first = np.array([np.floor(index.min() / 2) for index in indices], int)
-        last = np.maximum(first + 1, [int(np.ceil(index.max() / 2)) for index in indices])
-        pad = 1 + (surface.distance_margin(self.spacing, reach) if reach else 0)
-        wanted = [np.arange(a, b) for a, b in zip(first - pad, last + pad, strict=True)]
-        known = [
-            index % size if periodic else index.clip(0, size - 1)
-            for index, size, periodic in zip(wanted, self.shape, self._periodic, strict=True)
-        ]
+        """Half-pixel samples of the pixels that hold `indices`, and those indices among them.
+
+        Where the indices lie far apart, the layers between are left out.
+        """
+        pads = 1 + surface.distance_margin(self.spacing, reach) * bool(reach)
+        known, places = [], []
+        for index, pad, size, periodic in zip(
+            indices, pads, self.shape, self._periodic, strict=True
+        ):
+            pixels = np.minimum(np.floor(index / 2), np.ceil(index.max() / 2) - 1).astype(int)
+            wanted = np.unique(np.unique(pixels)[:, None] + np.arange(-pad, pad + 1))
+            known.append(wanted % size if periodic else wanted.clip(0, size - 1))
+            places.append(index + 2 * (np.searchsorted(wanted, pixels) - pad - pixels))
         values = surface.half_pixel_levels(gather(self._levels, known), self.spacing.min())
         if reach:
             values = surface.distances(values, self.spacing, best_at, reach)
-        return values, [index - 2 * a for index, a in zip(indices, first, strict=True)]
+        return values, places
 
 
 class _Levels:
-    """A solid's levels as an image that is computed block by block. No level depends on that."""
+    """A solid's levels as an image. Blocks keep them in half precision, which is plenty."""
 
     def __init__(self, solid: MaskSolid) -> None:
         self._solid, self.shape = solid, solid.shape
-        counts = -(-np.array(self.shape) // BLOCK[solid.dimension])
-        self._side = -(-np.array(self.shape) // counts)
-        self.numbers = list(itertools.product(*map(range, -(-np.array(self.shape) // self._side))))
-        self.capacity = int(KEPT_BYTES / (2 * self._side.prod()))
-        self._blocks: dict[tuple[int, ...], np.ndarray] = {}
+        self.blocks = Blocks(solid.shape, self._smooth)
 
     def __getitem__(self, window: tuple[slice, ...]) -> np.ndarray:
-        first, last = np.array([(part.start, part.stop) for part in window]).T
         if not self._solid.smooth:
+            first, last = np.array([(part.start, part.stop) for part in window]).T
             return surface.staircase_levels(self._solid.pixels(first, last))
-        levels = np.empty(last - first, np.float32)
-        spans = map(range, first // self._side, (last - 1) // self._side + 1)
-        for number in itertools.product(*spans):
-            corner = self._side * number
-            low, high = np.maximum(first, corner), np.minimum(last, corner + self._side)
-            part = self.block(number)[tuple(map(slice, low - corner, high - corner))]
-            levels[tuple(map(slice, low - first, high - first))] = part
-        levels *= np.float32(self._solid.spacing.min())
-        return levels
-
-    def block(self, number: tuple[int, ...]) -> np.ndarray:
-        """One block's levels, in half precision: a thousandth of a pixel is plenty."""
-        block = self._blocks.get(number)
-        if block is None:
-            first = self._side * number
-            last = np.minimum(first + self._side, self.shape)
-            block = self._smooth(first - surface.MARGIN, last + surface.MARGIN)
-            self._blocks[number] = block
-            for oldest in list(self._blocks)[: -self.capacity]:
-                self._blocks.pop(oldest, None)
-        return block
+        return np.multiply(self.blocks[window], self._solid.spacing.min(), dtype=np.float32)
 
     def _smooth(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-        solid, junctions = self._solid, None
-        if solid.codes is None:
-            pixels = solid.pixels(first, last)
-        else:
-            # Where two zones meet at a solid pixel, a way through it would lead around them.
-            _, pixels, greatest, least = solid.zones_around(first, last)
-            junctions = pixels & (greatest > least)
+        solid, junctions, window = (
+            self._solid,
+            None,
+            (first - surface.MARGIN, last + surface.MARGIN),
+        )
+        pixels = solid.pixels(*window)
         if pixels.all() or not pixels.any():
             kept = pixels[(slice(surface.MARGIN, -surface.MARGIN),) * pixels.ndim]
             return surface.staircase_levels(kept).astype(np.float16)
+        if solid.codes is not None:
+            # Where two zones meet at a solid pixel, a way through it would lead around them.
+            own = solid.own_codes(*window)
+            least = extreme_nearby(np.where(pixels, own.max(), own), np.minimum)
+            junctions = pixels & (extreme_nearby(own * ~pixels, np.maximum) > least)
         return surface.smooth_levels(pixels, solid.spacing, junctions).astype(np.float16)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mesocrowd.geometry.voxels import VoxelMask, gather
+from mesocrowd.geometry.voxels import VoxelMask, gather, pick
 
 Axes = Sequence[np.ndarray]  # a tensor grid of points
 Boxes = Sequence[np.ndarray]  # a tensor grid of boxes: for each axis, rows (low end, high end)
@@ -80,7 +80,11 @@ class Label:
             window, place = np.unique(index.clip(0, count - 1), return_inverse=True)
             windows.append(window)
             places.append(place.reshape(index.shape))
-        return reduce(np.logical_and, within, gather(mask.solid, windows)[tuple(places)])
+        return reduce(
+            np.logical_and,
+            [a for a in within if not a.all()],
+            pick(gather(mask.solid, windows), places),
+        )
 
     def cover(self, boxes: Boxes) -> np.ndarray:
         """The share of each box that lies in it."""

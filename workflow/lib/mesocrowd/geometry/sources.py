@@ -1,10 +1,10 @@
 """What the names of files in a recipe or a model stand for: files, or objects in memory."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import shapely
@@ -17,6 +17,7 @@ from mesocrowd.geometry.voxels import Crowders, VoxelMask, mask_of
 from mesocrowd.readers import as_layout, images
 from mesocrowd.readers.source import suffix_of
 
+Read = TypeVar("Read")
 OUTLINE_PIXELS = 2000  # along the longer side, when outlines are turned into an image
 
 
@@ -27,9 +28,16 @@ class Sources:
     folder: Path = field(default_factory=Path)
     objects: Mapping[str, Any] = field(default_factory=dict)
     _labels: dict[ImageRegion, Label] = field(default_factory=dict)
+    _read: dict[str, Any] = field(default_factory=dict)
 
     def __truediv__(self, name: str) -> Any:
         return self.objects[name] if name in self.objects else self.folder / name
+
+    def once(self, key: Any, read: Callable[[], Read]) -> Read:
+        """What `read` gave the first time that this key, of plain data, was asked for."""
+        if (text := json.dumps(key, sort_keys=True)) not in self._read:
+            self._read[text] = read()
+        return cast(Read, self._read[text])
 
     def is_image(self, name: Any) -> bool:
         """Whether a name stands for pixels, as far as that shows without opening it."""

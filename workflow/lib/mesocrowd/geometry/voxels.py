@@ -100,3 +100,13 @@ def gather(image: Pixels, indices: Sequence[np.ndarray]) -> np.ndarray:
         if not np.array_equal(index, known):
             values = values.take(np.searchsorted(known, index), axis)
     return values
+
+
+def pick(window: np.ndarray, indices: Sequence[np.ndarray]) -> np.ndarray:
+    """`window[*indices]`. On a tensor grid, as from `np.ix_`, that is quicker axis by axis."""
+    if any(k.ndim != window.ndim or k.size != k.shape[axis] for axis, k in enumerate(indices)):
+        return np.asarray(window[tuple(indices)])
+    for axis, index in enumerate(indices):
+        if not np.array_equal(index.ravel(), np.arange(window.shape[axis])):
+            window = window.take(index.ravel(), axis)
+    return window

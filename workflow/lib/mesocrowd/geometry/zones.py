@@ -7,10 +7,12 @@ one code. The lattice cuts its voxels by zones, so each of its cells has one cod
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from mesocrowd.geometry.blocks import Blocks
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.regions import Ball, BoxRegion, Label, Shape
 from mesocrowd.geometry.soft.options import Substance
@@ -49,7 +51,7 @@ def parted(interfaces: Iterable[Interface], here: np.ndarray, there: np.ndarray)
 
 @dataclass(frozen=True, eq=False)
 class Codes:
-    """The image of codes. It is worked out window by window, at the pixels' centres."""
+    """The image of codes. It is worked out block by block, at the pixels' centres."""
 
     regions: Sequence[Shape]
     compartments: int
@@ -58,14 +60,19 @@ class Codes:
     shape: tuple[int, ...]
 
     def __getitem__(self, window: tuple[slice, ...]) -> np.ndarray:
-        spans = zip(self.origin, self.spacing, window, self.shape, strict=True)
-        centres = np.ix_(*(a + size * (np.arange(n)[part] + 0.5) for a, size, part, n in spans))
+        return self._blocks[window]
+
+    @cached_property
+    def _blocks(self) -> Blocks:
+        return Blocks(self.shape, self._between)
+
+    def _between(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        spans = zip(self.origin, self.spacing, first, last, strict=True)
+        centres = np.ix_(*(low + size * (np.arange(a, b) + 0.5) for low, size, a, b in spans))
         codes = np.zeros([x.size for x in centres], np.min_scalar_type(2 ** len(self.regions) - 1))
         for k, region in enumerate(self.regions):
-            bit = codes.dtype.type(1 << k)
-            np.copyto(
-                codes, bit if k < self.compartments else codes | bit, where=region.holds(centres)
-            )
+            bits = region.holds(centres) * codes.dtype.type(1 << k)
+            (np.maximum if k < self.compartments else np.bitwise_or)(codes, bits, out=codes)
         return codes
 
     def of_bits(self, bits: int) -> Pixels:

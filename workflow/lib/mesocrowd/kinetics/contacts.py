@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import qmc
+import scipy
 
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.lattice.grid import Grid
@@ -44,7 +44,7 @@ def measure(
     firsts, seconds = numbers.reshape(-1, 2).T
     count = int(np.clip(2 ** np.ceil(np.log2(SAMPLES / len(grid))), *SAMPLES_A_VOXEL))
     rng, bare = np.random.default_rng(0), replace(medium, tracer_radius=0.0)
-    sequence = qmc.Sobol(2 * grid.dimension - 1, seed=rng).random(count)
+    sequence = scipy.stats.qmc.Sobol(2 * grid.dimension - 1, seed=rng).random(count)
     hits = np.empty((len(pairs), len(grid), len(distances)), np.int16)
     for nodes in np.array_split(np.arange(len(grid)), -(-len(grid) * count // BATCH)):
         draws = (sequence + rng.random((len(nodes), 1, sequence.shape[1]))) % 1

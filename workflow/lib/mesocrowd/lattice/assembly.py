@@ -1,12 +1,13 @@
 """Join the conservative scheme's tiles into a rate table."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mesocrowd.core.errors import SolveError
-from mesocrowd.geometry.percolation import groups_of
+from mesocrowd.geometry.percolation import Pieces
 from mesocrowd.lattice.cell_map import CellMap
 from mesocrowd.lattice.columns import LISTS, SHARES, WITHIN
 from mesocrowd.lattice.grid import Grid
@@ -32,8 +33,8 @@ class _Jumps:
 
 def assemble(
     stacked: pd.DataFrame, grid: Grid, gamma0: float, soft: bool, zoned: bool
-) -> tuple[pd.DataFrame, dict[str, float]]:
-    """The table, and the free volume."""
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The table, the free volume, and along which axes that percolates."""
     solved = SolvedTiles.unstacked(stacked, grid.dimension)
     voxels = solved.voxels.sort_values("node", ignore_index=True)
     states = _with_empty_voxels(solved.states, len(grid))
@@ -48,7 +49,8 @@ def assemble(
     free = np.bincount(states["node"], states["volume"]) * grid.h**grid.dimension
     local["accessible_share"] = (free / grid.volumes).clip(max=1)
 
-    region = groups_of(len(states), pairs)
+    pieces = _pieces(states, links, pairs, grid)
+    region = pieces.groups
     sizes, room = (np.bincount(region, states[name]) for name in ("volume", "capacity"))
     states["pocket"] = ((sizes < POCKET) & (sizes < sizes.max()))[region]
     most = np.where(states["pocket"], MIXING * room[region], np.inf)
@@ -66,6 +68,7 @@ def assemble(
     table = _table(
         grid, states, voxels.iloc[states["node"]], jumps, states["loss"].to_numpy() * speeds
     )
+    local = local[["accessible_share"]] if zoned else local  # a model draws no map of diffusivity
     table[local.columns] = local.to_numpy()[states["node"]]
     if soft:
         table["partition"] = (states["capacity"] / states["volume"]).fillna(0)
@@ -77,7 +80,16 @@ def assemble(
     if len(table) > len(grid) or zoned:
         table["map"] = states["map"]
         _add_jumps(table, jumps, zoned)
-    return table, {"pocket_volume": 0.0, "free_volume": float(free.sum())}
+    found = {"pocket_volume": 0.0, "free_volume": float(free.sum())}
+    return table, found | {"percolates": pieces.percolates(grid.box.periodic)}
+
+
+def _pieces(states: pd.DataFrame, links: pd.DataFrame, pairs: np.ndarray, grid: Grid) -> Pieces:
+    """The states as pieces of free space. A link that leaves the last node wraps around."""
+    along = links["axis"].to_numpy()[:, None] == np.arange(grid.dimension)
+    wraps = along & (grid.indices[links["node"]] == np.subtract(grid.shape, 1))
+    walls = states["walls"].to_numpy()[:, None] >> np.arange(2 * grid.dimension) & 1
+    return Pieces(states["volume"].to_numpy(), pairs, wraps.astype(int), walls)
 
 
 def _with_empty_voxels(states: pd.DataFrame, nodes: int) -> pd.DataFrame:
@@ -164,7 +176,9 @@ def _add_places(table: pd.DataFrame, grid: Grid, states: pd.DataFrame) -> None:
 def _add_jumps(table: pd.DataFrame, jumps: _Jumps, zoned: bool) -> None:
     """The lists that say which row each jump enters."""
     order = np.lexsort((jumps.directions, jumps.sources))
-    cuts = np.searchsorted(jumps.sources[order], np.arange(1, len(table)))
+    cuts = np.searchsorted(jumps.sources[order], np.arange(len(table) + 1)).tolist()
+    spans = list(map(slice, cuts, cuts[1:]))
     lists = dict(zip(LISTS, (jumps.targets, jumps.directions, jumps.rates), strict=True))
     for name, values in (lists | ({SHARES: jumps.shares} if zoned else {})).items():
-        table[name] = pd.Series(np.split(values[order], cuts), dtype=object)
+        ordered = values[order]
+        table[name] = pd.Series([ordered[span] for span in spans], dtype=object)

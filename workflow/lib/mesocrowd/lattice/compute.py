@@ -1,33 +1,30 @@
 """From crowders and a box to a rate table, tile by tile."""
 
-import multiprocessing
-import sys
+import copy
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from mesocrowd import __version__
-from mesocrowd.core.errors import InputError, SolveError, require_positive, suggestion, warn_of
-from mesocrowd.core.machine import LIBRARIES, available_memory, require_memory
-from mesocrowd.core.progress import progress_bar
+from mesocrowd.core.errors import InputError, require_positive, suggestion, warn_of
+from mesocrowd.core.machine import require_memory
 from mesocrowd.geometry.box import Boundary, Box, reactivity
+from mesocrowd.geometry.fingerprint import fingerprint
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.sanity import check_layout
 from mesocrowd.geometry.soft.options import SHARP, SoftOptions
 from mesocrowd.geometry.soft.reading import with_soft
 from mesocrowd.geometry.voxels import Crowders, VoxelMask
-from mesocrowd.geometry.zones import Zones
+from mesocrowd.geometry.zones import Interface, Zones
 from mesocrowd.lattice.conservative import ConservativeScheme
 from mesocrowd.lattice.exit_time import ExitTimeScheme
-from mesocrowd.lattice.grid import Grid, Tile
+from mesocrowd.lattice.grid import Grid, tile_side
 from mesocrowd.lattice.rates import Rates
+from mesocrowd.lattice.solving import solve_together
 from mesocrowd.local.connectivity import connectivity, free_share
 from mesocrowd.readers import LayoutLike, as_layout, in_one_frame
 
@@ -37,7 +34,6 @@ ROUGH = (
     "warning: the rates at {} nodes did not converge, or rest on details finer than their grid "
     "(see the column converged). Lower h, or set the accuracy to fine"
 )
-BYTES_A_NODE = 2500  # the measured peak while the table is assembled
 
 
 def compute_rates(
@@ -163,7 +159,8 @@ class RateProblem:
         if layout is not None:
             layout, outline = in_one_frame(layout, outline)
         limits, remarks = (box, []) if box is not None else box_of_image([layout, outline], h)
-        self.grid = Grid(Box.of(limits, options.boundary), h, zones is not None)
+        walls = Box.of(limits, options.boundary)
+        self.grid = Grid(walls, h, tile_side(walls.dimension, options.scheme, zones is not None))
         self.layout = Layout.empty(self.grid.dimension) if layout is None else layout
         surfaces = (
             reactivity(options.crowder_boundary, "crowder boundary"),
@@ -184,7 +181,9 @@ class RateProblem:
             soft=soft,
             zones=zones,
         )
-        self.scheme = SCHEMES[options.scheme](self.medium, self.grid, options.accuracy, active)
+        self._given = self.layout, outline, r, options, soft, active
+        self._solving = options.accuracy, active
+        self.scheme = SCHEMES[options.scheme](self.medium, self.grid, *self._solving)
         self.about: dict[str, Any] = {
             "box": self.grid.box.limits,
             "boundary": self.grid.box.boundary,
@@ -209,76 +208,62 @@ class RateProblem:
             self.about["soft"] = soft.given
             self.about["notes"] += [*soft.notes, *_soft_doubts(soft, options.scheme)]
 
+    def with_barriers(self, closed: Sequence[Interface], active: Sequence[Interface]) -> Self:
+        """The same problem with other interfaces between its zones, for `solve_together`."""
+        assert self.medium.zones is not None
+        other, zones = copy.copy(self), replace(self.medium.zones, closed=closed, active=active)
+        other.medium, other.about = replace(self.medium, zones=zones), dict(self.about)
+        other.scheme = ConservativeScheme(other.medium, self.grid, *self._solving)
+        return other
+
+    @property
+    def fingerprint(self) -> str:
+        """Of all that the table depends on."""
+        return fingerprint([self._given, self.medium.zones, self.grid])
+
     def run(self, cores: int = 1, progress: bool = False) -> Rates:
-        """Solve all tiles, on fewer `cores` if the memory is short, and assemble them."""
-        require_positive(cores=cores)
-        require_memory(
-            BYTES_A_NODE * len(self.grid),
-            f"A table of {len(self.grid):,} nodes",
-            "Raise h, or choose a smaller box.",
-        )
-        if self.medium.masks or self.medium.soft:
-            self.check_memory()
-            cores = int(np.clip(available_memory() // (self.scheme.memory + LIBRARIES), 1, cores))
-        tiles, solved = self.scheme.pieces, []
-        with progress_bar(progress, "rates", "nodes", len(self.grid), at_once=True) as bar:
-            for mask in self.medium.masks:
-                mask.prepare(cores)
-            for (first, last), frame in zip(tiles, self.solve(tiles, cores), strict=True):
-                solved.append(frame)
-                bar.update(int((last - first).prod()))
-        return self.assemble(solved, cores, progress)
+        """Solve all tiles, and assemble them."""
+        return solve_together([self], cores, progress)[0]
 
     def check_memory(self) -> None:
         """Refuse a local problem that is too large for the machine."""
         work = f"A local problem at h = {self.grid.h:g}"
         require_memory(self.scheme.memory, work, "Lower h, or bin the image.")
 
-    def solve(self, tiles: Sequence[Tile], cores: int = 1) -> Iterator[pd.DataFrame]:
-        """Each tile's result, in their order."""
-        # The first tile runs here, so that workers inherit compiled kernels and search trees.
-        here = len(tiles) if cores == 1 or len(tiles) < 3 else 1
-        with threadpool_limits(1):
-            yield from map(self.scheme.solve, tiles[:here])
-        if tiles[here:]:
-            context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-            pool = ProcessPoolExecutor(min(cores, len(tiles) - 1), context, _adopt, (self.scheme,))
-            try:
-                yield from pool.map(_solve, tiles[here:])
-            except BrokenProcessPool:
-                raise SolveError(
-                    "A worker was killed, most likely for memory. Lower --cores."
-                ) from None
-            finally:
-                pool.shutdown(cancel_futures=True)
+    def assemble(self, solved: Iterable[pd.DataFrame]) -> Rates:
+        """The rates, from all tiles' results."""
+        return self.rates(*self.joined(solved))
 
-    def assemble(
+    def joined(
         self, solved: Iterable[pd.DataFrame], cores: int = 1, progress: bool = False
-    ) -> Rates:
-        """Join all tiles' results, and measure the medium as a whole."""
+    ) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """The table, and what is found of the medium as a whole."""
         frame, medium, box = pd.concat(solved, ignore_index=True), self.medium, self.grid.box
         table, found = self.scheme.assemble(frame, self.grid, self.about["gamma0"])
         if table["status"].isin(["solid", "outside"]).all():
             raise InputError("No free space is left in the box. Check r, and what is the obstacle.")
-        about = dict(self.about)
-        if rough := int((~table["converged"][table["part"] == 0]).sum()):
-            about["notes"] = [*about["notes"], ROUGH.format(rough)]
-        if medium.zones:  # a model's own table, whose cells say all that it needs
-            found["accessible_fraction"] = round(found.pop("free_volume") / box.size.prod(), 7)
-            return Rates(table, about | found, medium)
-
         medium = medium if medium.soft and medium.soft.closes else medium.hard
-        accessible, percolates = connectivity(medium, cores, progress)
+        if "free_volume" in found:  # the conservative scheme's cells say it all
+            accessible = found.pop("free_volume") / box.size.prod()
+        else:
+            accessible, found["percolates"] = connectivity(medium, cores, progress)
+        if medium.zones:  # a model's own table
+            return table, found | {"accessible_fraction": round(accessible, 7)}
+
         bare = replace(medium.hard, tracer_radius=0.0)
         is_bare = medium.tracer_radius == 0 and medium.soft is None
         free = accessible if is_bare else free_share(bare, cores, progress)
         inside = replace(bare, solids=medium.solids[1:], reactivities=medium.reactivities[1:])
         room = free_share(inside, cores, progress) if inside.solids else 1.0
-        # The conservative scheme's own volumes are the more accurate.
-        accessible = found.pop("free_volume", accessible * box.size.prod()) / box.size.prod()
-        found |= {"phi": np.clip(1 - free / room, 0, 1).round(7), "percolates": percolates}
-        found["accessible_fraction"] = round(min(accessible / room, 1.0), 7)
-        return Rates(table, about | found, self.medium)
+        found["phi"] = np.clip(1 - free / room, 0, 1).round(7)
+        return table, found | {"accessible_fraction": round(min(accessible / room, 1.0), 7)}
+
+    def rates(self, table: pd.DataFrame, found: Mapping[str, Any]) -> Rates:
+        """From what `joined` gives."""
+        about = dict(self.about)
+        if rough := int((~table["converged"][table["part"] == 0]).sum()):
+            about["notes"] = [*about["notes"], ROUGH.format(rough)]
+        return Rates(table, about | dict(found), self.medium)
 
 
 def _soft_doubts(soft: SoftOptions, scheme: str) -> Iterator[str]:
@@ -326,16 +311,3 @@ def box_of_image(layouts: Sequence[Crowders | None], h: float) -> tuple[list[flo
         "the whole image" if share > 0.997 else f"{share:.0%} of the image, in whole steps of h"
     )
     return limits, [f"box: {' '.join(f'{x:.6g}' for x in limits)}, {covers} (set --box)"]
-
-
-_scheme: Any = None
-
-
-def _adopt(scheme: Any) -> None:
-    global _scheme
-    _scheme = scheme
-    threadpool_limits(1)
-
-
-def _solve(tile: Tile) -> pd.DataFrame:
-    return _scheme.solve(tile)

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from mesocrowd.geometry.medium import Medium
+from mesocrowd.geometry.zones import Zones
 from mesocrowd.lattice.assembly import assemble
 from mesocrowd.lattice.columns import WITHIN
 from mesocrowd.lattice.grid import Grid, Tile, divided
 from mesocrowd.lattice.solved_tiles import SolvedTiles, by_axis
-from mesocrowd.local.conductance import Conductances
 from mesocrowd.local.grid.flows import BYTES_A_CELL
 from mesocrowd.local.grid.soft_cells import SOFT_WEIGHT
 from mesocrowd.local.result import accuracy_named
-from mesocrowd.local.tile import TileSolver
+from mesocrowd.local.tile import Solution, TileSolver
 
 # Voxels that are solved around a tile. Its links lead into the first layer above, and those
 # voxels' states depend on the layer beyond that.
@@ -31,7 +31,7 @@ class ConservativeScheme:
     ) -> None:
         self.medium, self.grid = medium, grid
         self._solver = TileSolver(medium, grid.h, accuracy_named(accuracy), active)
-        sides = range(max(grid.tiles[-1][1] - grid.tiles[-1][0]), 0, -1)
+        sides = range(grid.tile_side, 0, -1)
         self._side = next((side for side in sides if self._cells(side) <= MAX_CELLS), 1)
 
     @property
@@ -41,18 +41,24 @@ class ConservativeScheme:
 
     @property
     def pieces(self) -> list[Tile]:
-        """The grid's tiles, whole: each part of one would need a margin of its own."""
-        return self.grid.tiles
+        """The grid's tiles, divided no more than need be: each part has a margin of its own."""
+        return [part for tile in self.grid.tiles for part in divided(tile, self._side)]
 
     def solve(self, tile: Tile) -> pd.DataFrame:
         """The tile's `SolvedTiles`, as one table."""
-        return pd.concat(
-            [self._solve(part).stacked() for part in divided(tile, self._side)], ignore_index=True
-        )
+        return self.solve_each(tile, [self.medium.zones])[0]
+
+    def solve_each(self, tile: Tile, barriers: Sequence[Zones | None]) -> list[pd.DataFrame]:
+        """The same for the medium's zones with each of several sets of interfaces."""
+        parts = [self._solve(part, barriers) for part in divided(tile, self._side)]
+        return [
+            pd.concat([part.stacked() for part in each], ignore_index=True)
+            for each in zip(*parts, strict=True)
+        ]
 
     def assemble(
         self, solved: pd.DataFrame, grid: Grid, gamma0: float
-    ) -> tuple[pd.DataFrame, dict[str, float]]:
+    ) -> tuple[pd.DataFrame, dict[str, Any]]:
         """The table, from all tiles' rows."""
         return assemble(
             solved, grid, gamma0, self.medium.soft is not None, self.medium.zones is not None
@@ -60,11 +66,17 @@ class ConservativeScheme:
 
     def _cells(self, side: int) -> float:
         """In one solve. A soft cell counts as several, for its memory."""
-        whole = np.where(self.grid.box.periodic, np.inf, self.grid.box.size / self.grid.h)
-        cells = (np.minimum(side + BELOW + ABOVE, whole) * self._solver.cells_a_voxel).prod()
+        grid, widths = self.grid, []
+        for count, periodic in zip(grid.shape, grid.box.periodic, strict=True):
+            tiles = divided((np.array([0]), np.array([count])), grid.tile_side)
+            first, last = np.array([part for tile in tiles for part in divided(tile, side)]).T[0]
+            ends = np.array([first - BELOW, last + ABOVE]) - 0.5
+            widths.append(np.diff(ends if periodic else ends.clip(0, count - 1), axis=0).max())
+        cells = (np.array(widths) * self._solver.cells_a_voxel).prod()
         return float(cells * (SOFT_WEIGHT if self.medium.soft else 1))
 
-    def _solve(self, tile: Tile) -> SolvedTiles:
+    def _block(self, tile: Tile) -> tuple[np.ndarray, list[np.ndarray]]:
+        """A tile with its margin: the first node, and the voxels' faces in h from its own."""
         grid, (first, last) = self.grid, tile
         walled = np.logical_not(grid.box.periodic)
         bottom, top = (
@@ -76,8 +88,12 @@ class ConservativeScheme:
             (np.arange(a, b + 2) - 0.5).clip(floor, ceiling) - start
             for a, b, floor, ceiling, start in zip(low, high, bottom, top, first, strict=True)
         ]
+        return low, lines
+
+    def _solve(self, tile: Tile, barriers: Sequence[Zones | None]) -> list[SolvedTiles]:
+        grid, (first, last), (low, lines) = self.grid, tile, self._block(tile)
         origin, own = grid.position(first), list(map(slice, first - low, last - low))
-        found, pieces, retries = self._solver.solve(origin, lines, own)
+        solutions, retries = self._solver.solve(origin, lines, own, barriers)
 
         indices = first + np.argwhere(np.ones(last - first))
         points, own_lines = (
@@ -95,17 +111,17 @@ class ConservativeScheme:
                 "converged": self._solver.resolves,
             }
         )
-        if found is None:
-            return SolvedTiles(grid.dimension, voxels, pd.DataFrame(), pd.DataFrame())
-        return SolvedTiles(
-            grid.dimension, voxels, *self._owned(found, pieces, found.voxels + low, tile)
-        )
+        owned = {each: self._owned(each, low, tile) for each in dict.fromkeys(solutions)}
+        return [SolvedTiles(grid.dimension, voxels, *owned[each]) for each in solutions]
 
     def _owned(
-        self, found: Conductances, pieces: Any, indices: np.ndarray, tile: Tile
+        self, solution: Solution | None, low: np.ndarray, tile: Tile
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The states in the tile itself, and the links that leave them."""
-        grid, box = self.grid, self.medium.box
+        if solution is None:
+            return pd.DataFrame(), pd.DataFrame()
+        grid, box, found = self.grid, self.medium.box, solution.conductances
+        indices = found.voxels + low
         assert box is not None
         mine, shift = (
             np.asarray(((indices >= tile[0]) & (indices < tile[1])).all(axis=1)),
@@ -139,14 +155,9 @@ class ConservativeScheme:
         states[by_axis("alone", grid.dimension)] = found.alone
 
         parts, maps = states["part"].to_numpy(), np.full(len(states), b"", object)
-        first = dict(
-            zip(
-                states["node"][mine & (parts == 0)],
-                np.flatnonzero(mine & (parts == 0)),
-                strict=True,
-            )
-        )
-        for k in (first[node] for node in states["node"][mine & (parts == 1)]):
-            maps[k] = pieces.packed(found.voxels[k], -shift[k], parts[found.states])
+        nodes, by_piece = states["node"].to_numpy(), np.append(parts[found.states], -1)
+        for k in np.flatnonzero(mine & (parts == 0) & np.isin(nodes, nodes[mine & (parts == 1)])):
+            assert solution.pieces is not None
+            maps[k] = solution.pieces.packed(found.voxels[k], -shift[k], by_piece)
         states["map"] = maps
         return states[mine], links

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import io, sparse
+import scipy
+from scipy import sparse
 
 from mesocrowd.core.errors import InputError
 from mesocrowd.core.files import PathLike
@@ -37,7 +38,7 @@ def _npz(table: pd.DataFrame, about: About, walk: Walk, path: Path) -> None:
 def _matrix_market(table: pd.DataFrame, about: About, walk: Walk, path: Path) -> None:
     comment = f" D(to, from) by mesocrowd, format version {FORMAT_VERSION}"
     with open(path, "wb") as file:
-        io.mmwrite(file, walk.matrix(), comment, symmetry="general")
+        scipy.io.mmwrite(file, walk.matrix(), comment, symmetry="general")
 
 
 def _csv(table: pd.DataFrame, about: About, walk: Walk, path: Path) -> None:
@@ -111,7 +112,7 @@ def write_urdme(species: Sequence[Walk], path: Path) -> None:
     matrix.eliminate_zeros()
     fields = {"D": matrix, "vol": volumes, "sd": domains, "p": points.T}
     with open(path, "wb") as file:
-        io.savemat(file, fields | {"format_version": FORMAT_VERSION}, oned_as="column")
+        scipy.io.savemat(file, fields | {"format_version": FORMAT_VERSION}, oned_as="column")
 
 
 WRITERS: dict[str, Writer] = {

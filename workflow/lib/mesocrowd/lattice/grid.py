@@ -12,8 +12,9 @@ from mesocrowd.geometry.box import Box
 
 MAX_NODES = 4_000_000
 TILE = {2: 10, 3: 4}  # nodes along the side of a tile, the unit of work
-# Among zones a voxel may have few pixels. Larger tiles then save on margins and on overheads.
-ZONED_TILE = {2: 16, 3: 8}
+# The conservative scheme solves a margin around each tile, which larger tiles save on. In 2D that
+# matters only among zones, where a voxel may have few pixels.
+LARGE_TILE = {2: 48, 3: 16}
 Tile = tuple[np.ndarray, np.ndarray]
 
 
@@ -23,7 +24,7 @@ class Grid:
 
     box: Box
     h: float
-    zoned: bool = False
+    tile_side: int = 0  # in nodes, at most; by default `TILE`
 
     def __post_init__(self) -> None:
         require_positive(h=self.h)
@@ -83,15 +84,17 @@ class Grid:
     def volumes(self) -> np.ndarray:
         return self.h**self.dimension / 2.0 ** self.on_walls(self.indices).sum(axis=1)
 
-    @property
-    def tile_side(self) -> int:
-        """In nodes, at most."""
-        return (ZONED_TILE if self.zoned else TILE)[self.dimension]
-
     @cached_property
     def tiles(self) -> list[Tile]:
         """(first indices, one past the last), in pieces of about equal size."""
-        return divided((np.zeros(self.dimension, int), np.array(self.shape)), self.tile_side)
+        whole = np.zeros(self.dimension, int), np.array(self.shape)
+        return divided(whole, self.tile_side or TILE[self.dimension])
+
+
+def tile_side(dimension: int, scheme: str, zoned: bool) -> int:
+    """In nodes, at most."""
+    large = scheme == "conservative" and (zoned or dimension == 3)
+    return (LARGE_TILE if large else TILE)[dimension]
 
 
 def divided(tile: Tile, most: int | Sequence[int]) -> list[Tile]:

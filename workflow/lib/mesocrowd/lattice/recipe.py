@@ -3,8 +3,9 @@
 The names of its files are relative to a `folder`, which is a path or a `Sources`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,15 @@ import numpy as np
 from mesocrowd.core.errors import InputError, require_positive
 from mesocrowd.geometry.layout import AXES, Layout
 from mesocrowd.geometry.placement.layouts import draw_for
-from mesocrowd.geometry.soft.options import SoftOptions
+from mesocrowd.geometry.soft.options import SOFT, SoftOptions
 from mesocrowd.geometry.soft.reading import read_with_soft
+from mesocrowd.geometry.sources import Sources
 from mesocrowd.geometry.voxels import Crowders
 from mesocrowd.lattice.compute import RateOptions, RateProblem
 from mesocrowd.lattice.rates import Rates
-from mesocrowd.lattice.zone_recipe import zones_from
-from mesocrowd.readers import as_layout, read_outline
+from mesocrowd.lattice.solving import solve_together
+from mesocrowd.lattice.zone_recipe import barriers_of, zones_from
+from mesocrowd.readers import READING, as_layout, read_outline
 
 SOLVING = tuple(option.name for option in fields(RateOptions))
 
@@ -32,8 +35,11 @@ def crowders_from(recipe: Mapping[str, Any], folder: Any) -> tuple[Crowders | No
     """Read from the file `layout`, or drawn as `crowders` says; and what is soft."""
     if recipe.get("layout") and recipe.get("crowders"):
         raise InputError("There is both a layout and crowders to draw. Keep one.")
-    drawn = draw_for(recipe).layout if recipe.get("crowders") else None
-    return read_with_soft(recipe, folder, drawn)
+    if recipe.get("crowders"):
+        return read_with_soft(recipe, folder, draw_for(recipe).layout)
+    reading = chosen(recipe, ("layout", *READING, *SOFT))
+    read = partial(read_with_soft, reading, folder, None)
+    return folder.once(["layout", reading], read) if isinstance(folder, Sources) else read()
 
 
 def outline_from(recipe: Mapping[str, Any], folder: Any) -> Crowders | None:
@@ -75,7 +81,9 @@ def problem_from(
 
 
 def rates_from(
-    recipe: Mapping[str, Any], folder: Any, cores: int = 1, progress: bool = False
-) -> Rates:
-    """The solved problem."""
-    return problem_from(recipe, folder).run(cores, progress)
+    recipes: Sequence[Mapping[str, Any]], folder: Any, cores: int = 1, progress: bool = False
+) -> list[Rates]:
+    """The solved problems of recipes that differ in their barriers alone, by way of the cache."""
+    problems = [problem_from(recipes[0], folder)]
+    problems += [problems[0].with_barriers(*barriers_of(recipe)) for recipe in recipes[1:]]
+    return solve_together(problems, cores, progress, cached=True)

@@ -8,6 +8,7 @@ named by a key of the recipe itself: `layout`, or `image_1`, `image_2` and so on
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 from mesocrowd.geometry.box import Box
@@ -18,6 +19,7 @@ from mesocrowd.geometry.voxels import Crowders
 from mesocrowd.geometry.zones import Interface, Zones
 
 Cutter = BoxRegion | Ball | ImageRegion
+BARRIERS = ("closed", "active")
 FURTHER = "image_"
 
 
@@ -40,14 +42,26 @@ def zones_from(
     """The zones of a recipe whose layout has been read."""
     given, sources = recipe["zones"], folder if isinstance(folder, Sources) else Sources(folder)
     shapes = [sources.shape(_region(entry, recipe)) for entry in given["regions"]]
-    zones = Zones.of(shapes, given["compartments"], layout, Box.of(recipe["box"]), recipe["h"])
+    place = given["compartments"], layout, Box.of(recipe["box"]), recipe["h"]
+    # Tracers of all sizes share the image of codes, and so what has been read of it.
+    key = "zones", without_barriers({**recipe, "r": 0, "gamma0": 1, "active_solids": ()})
+    zones = sources.once(key, partial(Zones.of, shapes, *place))
     materials = {bit: soft.materials.get(label, FREE) for label, bit in given["materials"]}
-    return replace(
-        zones,
-        closed=[Interface(*pair) for pair in given["closed"]],
-        active=[Interface(*pair) for pair in given["active"]],
-        materials={bit: each for bit, each in materials.items() if each != FREE},
-    )
+    closed, active = barriers_of(recipe)
+    materials = {bit: each for bit, each in materials.items() if each != FREE}
+    return replace(zones, closed=closed, active=active, materials=materials)
+
+
+def barriers_of(recipe: Mapping[str, Any]) -> tuple[list[Interface], list[Interface]]:
+    """The interfaces that are closed, and those that are active."""
+    closed, active = ([Interface(*pair) for pair in recipe["zones"][key]] for key in BARRIERS)
+    return closed, active
+
+
+def without_barriers(recipe: Mapping[str, Any]) -> dict[str, Any]:
+    """What recipes have in common that one pass over the image can serve."""
+    zones = {key: a for key, a in recipe.get("zones", {}).items() if key not in BARRIERS}
+    return {**recipe, "zones": zones}
 
 
 def _region(entry: Mapping[str, Any], recipe: Mapping[str, Any]) -> Cutter:

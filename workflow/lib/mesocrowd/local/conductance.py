@@ -13,15 +13,13 @@ medium. A conductance is positive wherever a face is open, and exists nowhere el
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
-from scipy.sparse.linalg import spsolve
 
 from mesocrowd.geometry.percolation import groups_of
 from mesocrowd.local.flows import EPSILON, Flows
+from mesocrowd.local.graph import Graph
 from mesocrowd.local.result import ABSORBING
 from mesocrowd.local.uptake import Drive, fitted_uptakes
 
@@ -32,6 +30,7 @@ WEAKEST = 1e-12  # lowers the first limit among soft obstacles, whose barriers m
 # still fitted to the gradients.
 EXCHANGE = 30.0
 LEAN = 2.0  # at ± this power of (1 + cos)/2, a conductance is about a least-squares fit
+NEWTON_STEPS = 8  # the dissipation is nearly linear in that power, and two or three are usual
 CRAMPED = {2: 0.35, 3: 0.1}  # free shares; overlapping balls close a medium at 0.32 and 0.03
 SLIVER = 0.003  # of a voxel
 # Of a voxel too. Joining larger pieces short-circuits a process that turns back beside itself.
@@ -191,28 +190,19 @@ def _fitted(
     agreement = ((1 + (fluxes * drops).sum(axis=1) / (flux * drop)) / 2).clip(0.3, 1)
     true = (fluxes * drops)[:, :d].sum() + masses @ ((means[:, :d] - centroids) ** 2).sum(axis=1)
 
-    def leaning(power: float) -> np.ndarray:
-        return (flux / drop * agreement**power).clip(*limits)
-
-    # Each drive is one block of a single sparse system, whose pattern no leaning changes.
-    fixed, x = ends.T.ravel(), centroids.T.ravel()
-    held, mass = means[:, :d].T.ravel() * fixed, np.tile(masses, d)
-    first, second = (np.add.outer(len(masses) * np.arange(d), end).ravel() for end in (a, b))
-    signs, rows = np.repeat([1.0, -1.0], len(first)), np.tile(np.arange(len(first)), 2)
-    across = sparse.csc_array((signs, (rows, np.append(first, second))), (len(first), len(x)))
-    held_drops, across = across @ held, across[:, ~fixed]
-    stirring = sparse.diags_array(mass[~fixed] + 1e-12)
-
-    @cache
-    def excess(power: float) -> float:
-        """By how much the network dissipates more than the medium."""
-        conductances, u = np.tile(leaning(power), d), held.copy()
-        matrix = across.T @ sparse.diags_array(conductances) @ across + stirring
-        source = (mass * x)[~fixed] - across.T @ (conductances * held_drops)
-        u[~fixed] = spsolve(sparse.csc_array(matrix), source, "MMD_AT_PLUS_A")
-        return float(conductances @ (u[first] - u[second]) ** 2 + mass @ (u - x) ** 2 - true)
-
-    low, high = excess(LEAN), excess(-LEAN)
-    if low * high >= 0:
-        return leaning(LEAN * np.sign(low))
-    return leaning(optimize.brentq(excess, -LEAN, LEAN, xtol=1e-6))
+    # Newton's method on the power. The network's flows make its dissipation least, so their own
+    # change does not enter the derivative.
+    power, potentials = 0.0, means[:, :d].T.copy()
+    for _ in range(NEWTON_STEPS):
+        unbounded = flux / drop * agreement**power
+        conductances = unbounded.clip(*limits)
+        graph = Graph(len(masses), links, conductances)
+        for u, x, held in zip(potentials, centroids.T, ends.T, strict=True):
+            u[:] = graph.solve(masses, masses * x, 3e-3, u, held)
+        losses = conductances * ((potentials[:, a] - potentials[:, b]) ** 2).sum(axis=0)
+        excess = losses.sum() + masses @ ((potentials.T - centroids) ** 2).sum(axis=1) - true
+        slope = losses @ (np.log(agreement) * (unbounded == conductances))
+        before, power = power, float(np.clip(power - excess / min(slope, -1e-100), -LEAN, LEAN))
+        if abs((power - before) * slope) <= 1e-4 * losses.sum():
+            break
+    return np.asarray((flux / drop * agreement**power).clip(*limits))

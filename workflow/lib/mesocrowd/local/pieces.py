@@ -7,6 +7,7 @@ which of the two kinds it is.
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,13 +25,18 @@ class GridPieces:
     corners: Sequence[np.ndarray]
     owners: Sequence[np.ndarray]
 
+    @cached_property
+    def _starts(self) -> list[list[int]]:
+        """By axis and voxel: its first box."""
+        return [np.searchsorted(a, np.arange(a[-1] + 2)).tolist() for a in self.owners]
+
     def packed(self, voxel: np.ndarray, node: np.ndarray, parts: np.ndarray) -> bytes:
-        """One voxel's map. `parts` has the number by which each piece is to be known."""
-        spans = [np.searchsorted(a, [k, k + 1]) for a, k in zip(self.owners, voxel, strict=True)]
-        numbers = np.append(parts, -1)[self.piece[tuple(slice(*span) for span in spans)]]
+        """One voxel's map. `parts` has the number by which each piece is known, then −1."""
+        spans = [starts[k : k + 2] for starts, k in zip(self._starts, voxel.tolist(), strict=True)]
+        numbers = parts[self.piece[tuple(slice(*span) for span in spans)]]
         cuts = [x[a + 1 : b] - c for x, (a, b), c in zip(self.corners, spans, node, strict=True)]
         head = np.concatenate([[numbers.ndim], numbers.shape, *cuts])
-        return zlib.compress(head.astype("<f8").tobytes() + numbers.astype("<i4").tobytes())
+        return zlib.compress(head.astype("<f8").tobytes() + numbers.astype("<i4").tobytes(), 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
 
@@ -11,12 +11,13 @@ import numpy as np
 from mesocrowd.core.errors import SolveError
 from mesocrowd.geometry.medium import Medium
 from mesocrowd.geometry.shares import cell_shares
+from mesocrowd.geometry.zones import Interface, Zones, parted
 from mesocrowd.local.conductance import Conductances, fit_conductances, in_free_space
-from mesocrowd.local.fem import flows as on_mesh
 from mesocrowd.local.fem.attempts import with_retries
 from mesocrowd.local.flows import Flows, Uptake
 from mesocrowd.local.grid import flows as on_grid
 from mesocrowd.local.grid.cut_cells import CutCells, pixel_corners
+from mesocrowd.local.grid.pixels import of_pixels
 from mesocrowd.local.node import failure
 from mesocrowd.local.pieces import GridPieces, OutlinedPieces
 from mesocrowd.local.result import ABSORBING, Accuracy
@@ -25,6 +26,14 @@ PER_GRAIN = 3.0  # cut cells to the radius of an exact shape
 AMONG_SHAPES = (8, 32)  # the fewest and most cut cells along a voxel
 MOST_WITHOUT_A_MESH = 256
 ON_PIXELS = {2: 8, 3: 4}  # the fewest along a voxel of a mask, which else has one a pixel
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Of one block. Its `pieces` say where the states lie, unless each has a voxel to itself."""
+
+    conductances: Conductances
+    pieces: GridPieces | OutlinedPieces | None
 
 
 class TileSolver:
@@ -52,7 +61,7 @@ class TileSolver:
         in_place_of_a_mesh = medium.dimension == 2 and (medium.soft or medium.zones)
         most = MOST_WITHOUT_A_MESH if in_place_of_a_mesh else AMONG_SHAPES[1]
         fewest = ON_PIXELS[medium.dimension] if medium.masks else AMONG_SHAPES[0]
-        if medium.zones and medium.is_stepped:
+        if medium.zones and (medium.is_stepped or _are_pixels(medium, h)):
             fewest = 0  # so that a finer h tends to the solve on every pixel
         wanted = max(fewest, PER_GRAIN * h / grain) * (0.01 / accuracy.time) ** 0.25
         self.cells_a_voxel += max(2 * np.ceil(min(wanted, most) / 2), 1e-9)
@@ -64,32 +73,64 @@ class TileSolver:
         self.resolves = bool(wanted <= self.cells_a_voxel.min() * (1 + 1e-6))
 
     def solve(
-        self, origin: np.ndarray, lines: Sequence[np.ndarray], mapped: Sequence[slice]
-    ) -> tuple[Conductances | None, GridPieces | OutlinedPieces | None, int]:
+        self,
+        origin: np.ndarray,
+        lines: Sequence[np.ndarray],
+        mapped: Sequence[slice],
+        barriers: Sequence[Zones | None],
+    ) -> tuple[list[Solution | None], int]:
         """Of the voxels between `lines`, in h from `origin`; nothing if they are all solid.
 
-        The local diffusivity is wanted for the voxels `mapped`. Also returns where the pieces lie,
-        and the failed tries.
+        There is one solution for each of the `barriers`, which are the medium's zones with some
+        interfaces. The local diffusivity is wanted for the voxels `mapped`, unless there are zones.
+        Also returns the failed tries.
         """
-        medium, h, retries = self.medium, self.h, 0
+        medium, h = self.medium, self.h
         centre = origin + h * np.array([x[[0, -1]].mean() for x in lines])
         if (zone := self._only_zone(centre, lines)) is not None:
-            return in_free_space(lines, zone), None, 0
+            return [Solution(in_free_space(lines, zone), None)] * len(barriers), 0
         try:
             if medium.meshed:
                 flows, retries = with_retries(partial(self._on_mesh, origin, lines))
-            else:
-                cells = CutCells(medium, origin, h, self._corners(origin, lines))
-                exposure = None
-                if self._active.any() or (medium.zones and medium.zones.active):
-                    exposure = cells.uptake(medium.zones.active if medium.zones else ())
-                    exposure += cells.absorption(self._active)
-                flows = on_grid.solve_flows(cells, lines, self._reactivities, mapped, exposure)
+                return [_fitted(flows, lines)], retries
+            cells = CutCells(medium, origin, h, self._corners(origin, lines))
+            if not medium.zones:
+                return [self._on_grid(cells, lines, mapped, ())], 0
+            return self._among_zones(cells, lines, barriers), 0
         except SolveError as error:
             raise failure(medium, centre, h, h * max(map(len, lines)), error) from None
-        if flows is None:
-            return None, None, retries
-        return fit_conductances(flows, lines), flows.pieces, retries
+
+    def _among_zones(
+        self, cells: CutCells, lines: Sequence[np.ndarray], barriers: Sequence[Any]
+    ) -> list[Solution | None]:
+        """Barriers that differ only in interfaces that lie elsewhere share one solve."""
+        here, there = cells.adjoining_sides()
+        solved, solutions = dict[Any, Solution | None](), []
+        for zones in barriers:
+            key = tuple(
+                parted(each, here, there).tobytes() for each in (zones.closed, zones.active)
+            )
+            if key not in solved:
+                cells.close(zones.closed)
+                solved[key] = self._on_grid(cells, lines, None, zones.active)
+            solutions.append(solved[key])
+        return solutions
+
+    def _on_grid(
+        self,
+        cells: CutCells,
+        lines: Sequence[np.ndarray],
+        mapped: Sequence[slice] | None,
+        active: Sequence[Interface],
+    ) -> Solution | None:
+        exposure = None
+        if self._active.any() or active:
+            exposure = cells.uptake(active) + cells.absorption(self._active)
+        if self.medium.zones and cells.shape == tuple(len(x) - 1 for x in lines):
+            return Solution(of_pixels(cells, self._reactivities, exposure), None)
+        return _fitted(
+            on_grid.solve_flows(cells, lines, self._reactivities, mapped, exposure), lines
+        )
 
     def _only_zone(self, centre: np.ndarray, lines: Sequence[np.ndarray]) -> int | None:
         """The zone of a block that holds no solid and lies in one. Such a block needs no solve."""
@@ -106,6 +147,8 @@ class TileSolver:
     def _on_mesh(
         self, origin: np.ndarray, lines: Sequence[np.ndarray], *attempt: Any
     ) -> Flows | None:
+        from mesocrowd.local.fem import flows as on_mesh  # images do without scikit-fem
+
         solve = partial(on_mesh.solve_flows, self.medium, origin, self.h, lines)
         flows = solve(self._reactivities, self.accuracy, *attempt)
         if flows and self._active.any() and (again := solve(self._active, self.accuracy, *attempt)):
@@ -142,3 +185,14 @@ class TileSolver:
             return pixel_corners(self.medium, origin, self.h, lines, self._parts)
         counts = [round(np.ptp(x) * n) for x, n in zip(lines, self.cells_a_voxel, strict=True)]
         return [np.linspace(x[0], x[-1], n + 1) for x, n in zip(lines, counts, strict=True)]
+
+
+def _fitted(flows: Flows | None, lines: Sequence[np.ndarray]) -> Solution | None:
+    return None if flows is None else Solution(fit_conductances(flows, lines), flows.pieces)
+
+
+def _are_pixels(medium: Medium, h: float) -> bool:
+    """Whether the voxels are the pixels of the zones."""
+    assert medium.box is not None
+    offsets = (medium.box.low - medium.zoned.origin) / h % 1
+    return np.allclose(medium.zoned.spacing, h, 1e-9, 0) and np.allclose(offsets, 0.5, 0, 1e-6)

@@ -9,14 +9,15 @@ conductances, has the true means of an absorbing drive.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
-from scipy.sparse.linalg import spsolve
 
+from mesocrowd.local.graph import Graph
 from mesocrowd.local.result import ABSORBING
 
 SPAN = (0.2, 50.0)  # of an uptake, over the direct one
 SLOW = 0.025  # an uptake over its cell's conductances, below which the fit changes it by under 1 %
 SCALES = (0.5, 4.0)  # of the one factor that gives the whole block its true content
+NEWTON_STEPS = 8  # for that factor; three are usual
+TOLERANCE = 1e-6
 
 
 class Drive(NamedTuple):
@@ -35,27 +36,22 @@ def fitted_uptakes(links: np.ndarray, conductances: np.ndarray, drive: Drive) ->
     direct = absorbed / np.maximum(means, absorbed / ABSORBING + 1e-300)
     if not (taking.any() and len(links)):
         return direct
-    jumps = sparse.coo_array((conductances, tuple(links.T)), (count, count))
-    jumps = jumps + jumps.T
-    matrix = sparse.csr_array(sparse.diags_array(jumps.sum(axis=0) + leaks + 1e-12) - jumps)
+    graph = Graph(count, links, conductances)
 
     # Hold the cells that absorb at their true means, and see what the lattice brings them.
-    u = means * taking
-    if not taking.all():
-        free = sparse.csc_array(matrix[~taking][:, ~taking])
-        u[~taking] = spsolve(free, (sources - matrix @ u)[~taking], "MMD_AT_PLUS_A")
-    uptakes = ((sources - matrix @ u) / u.clip(1e-300)).clip(*np.outer(SPAN, direct))
+    u = graph.solve(leaks, sources, TOLERANCE, means, held=taking)
+    brought = sources - leaks * u - graph.outflows(u)
+    uptakes = (brought / u.clip(1e-300)).clip(*np.outer(SPAN, direct))
 
-    def excess(power: float) -> float:
-        absorbing = sparse.csc_array(matrix + sparse.diags_array(uptakes * np.exp(power)))
-        return float(sources @ (spsolve(absorbing, sources, "MMD_AT_PLUS_A") - means))
-
-    low, high = np.log(SCALES)
-    if excess(high) < 0 < excess(low):
-        power = optimize.brentq(excess, low, high, xtol=1e-3)
-    else:
-        power = high if excess(0.0) > 0 else low
+    # Newton's method on the inverse of the content, which is nearly linear in the factor.
+    factor, true = 1.0, sources @ means
+    for _ in range(NEWTON_STEPS):
+        u = graph.solve(leaks + factor * uptakes, sources, 1e-3, u)
+        content, before = sources @ u, factor
+        factor += content * (content / true - 1) / max(uptakes @ u**2, 1e-100)
+        if abs((factor := float(np.clip(factor, *SCALES))) / before - 1) < 1e-3:
+            break
     # Where the surfaces take little, the direct value is exact and the fit is mostly rounding.
-    speed = np.average(direct / matrix.diagonal(), weights=absorbed.clip(0))
+    speed = np.average(direct / (graph.own + leaks + 1e-12), weights=absorbed.clip(0))
     strength = min(1, 2 * absorbed.sum() / sources.sum(), speed / SLOW)
-    return (direct + strength * (uptakes * np.exp(power) - direct)).clip(0, ABSORBING)
+    return (direct + strength * (factor * uptakes - direct)).clip(0, ABSORBING)

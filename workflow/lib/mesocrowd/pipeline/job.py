@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
+from mesocrowd.core import cache
 from mesocrowd.core.errors import InputError, MesocrowdError, suggestion
 from mesocrowd.core.files import sha256, whole
 from mesocrowd.home import PACKAGE
@@ -86,6 +87,7 @@ def run(main: Callable[[Job], None]) -> None:
     if "snakemake" not in main.__globals__:
         sys.exit("This script belongs to a rule. Run it through Snakemake.")
     snakemake = main.__globals__["snakemake"]
+    os.environ[cache.PLACE] = "off"  # a record must name all that its job has used
     try:
         _start_log(snakemake.log)
         code = sources.Running(Path(main.__globals__["__file__"]), Path(main.__code__.co_filename))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from mesocrowd.core.errors import InputError
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.placement.population import Population
-from mesocrowd.lattice.grid import Grid
+from mesocrowd.lattice.grid import Grid, tile_side
 from mesocrowd.pipeline.config import COATED, FILES, coat_named, naming, shape_named
 
 # Paths that differed only in R against r would collide where file names ignore case.
@@ -176,7 +176,8 @@ class Plan:
         """Ranges of tile numbers such as '0-7', of equal size and near `nodes_per_job` nodes."""
         recipe = self.media[medium]
         box = Box.of(recipe["box"], recipe.get("boundary", "reflecting"))
-        grid = Grid(box, recipe["h"], "zones" in recipe)
+        side = tile_side(box.dimension, recipe.get("scheme", ""), "zones" in recipe)
+        grid = Grid(box, recipe["h"], side)
         wanted = max(1, round(self.config["nodes_per_job"] / grid.tile_side**grid.dimension))
         count = len(grid.tiles)
         size = -(-count // -(-count // wanted))

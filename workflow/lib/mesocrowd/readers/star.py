@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.transform import Rotation
+import scipy
 
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.readers.images.calibration import doubt_about
@@ -110,7 +110,8 @@ def _turned(table: Table, shifts: np.ndarray) -> np.ndarray:
     names = [f"rlntomosubtomogram{angle}" for angle in ("rot", "tilt", "psi")]
     angles = np.column_stack([table.numbers(name) for name in names])
     table.refuse(~np.isfinite(angles).all(axis=1), "an angle is missing. Remove the row.")
-    return np.asarray(Rotation.from_euler("ZYZ", angles, degrees=True).apply(shifts, inverse=True))
+    rotations = scipy.spatial.transform.Rotation.from_euler("ZYZ", angles, degrees=True)
+    return np.asarray(rotations.apply(shifts, inverse=True))
 
 
 def _from_pixels(table: Table, blocks: list[pd.DataFrame]) -> np.ndarray:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from mesocrowd.background.effects import Background
 from mesocrowd.background.sampling import Estimate
@@ -78,7 +78,9 @@ class Filled:
             values, errors = np.array([ask(each) for each in levels.values()]).T
         if len(levels) == 1:
             return np.array([values[0], errors[0]])
-        curve = PchipInterpolator(list(levels), np.log(values) if by_log else values)(phi)
+        curve = scipy.interpolate.PchipInterpolator(
+            list(levels), np.log(values) if by_log else values
+        )(phi)
         found = np.exp(curve) if by_log else curve.clip(0)
         return np.array([found, np.interp(phi, list(levels), errors)])
 

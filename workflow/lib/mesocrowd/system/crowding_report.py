@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from mesocrowd.core.errors import InputError
 from mesocrowd.geometry.regions import Label, Zone
@@ -171,7 +171,7 @@ def _specks(geometry: Geometry, filling: Filling) -> tuple[float, float]:
     whole = tuple(slice(0, n) for n in shape.mask.solid.shape)
     solid = zones.solid.solid[whole]
     inside = shape.mask.solid[whole] & ~solid
-    islands = ndimage.label(~inside)[0]
+    islands = scipy.ndimage.label(~inside)[0]
     small = (np.bincount(islands.ravel()) < SPECK * inside.sum())[islands] & ~inside
     volume = max(inside.sum(), 1)
     return float((small & solid).sum() / volume), float((small & ~solid).sum() / volume)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -16,10 +16,11 @@ from mesocrowd.lattice.lattice import Lattice
 from mesocrowd.lattice.rates import Rates, lattice_of, read_rates
 from mesocrowd.lattice.recipe import problem_from
 from mesocrowd.lattice.walk import Walk
+from mesocrowd.lattice.zone_recipe import without_barriers
 from mesocrowd.model.description import Model, Species
 from mesocrowd.system.shares import Shares, shares_of, total_volume
 
-Solve = Callable[..., Rates]  # from a recipe and the sources of its files
+Solve = Callable[..., list[Rates]]  # as `rates_from`
 Kept = TypeVar("Kept")
 
 
@@ -53,14 +54,24 @@ class Geometry:
     def rates(self, kind: Species, opened: bool = False) -> Rates:
         """A species' table, or that with its leaky membranes `opened`."""
         if not kind.table:
-            recipe = kind.recipes[opened]
-            return self.once(_text(recipe), lambda: self.solve(recipe, self.sources))
+            if (key := _text(kind.recipes[opened])) not in self.kept:
+                self._solve(kind.recipes[opened])
+            return cast(Rates, self.kept[key])
         source = self.sources / kind.table
         return (
             source
             if isinstance(source, Rates)
             else self.once(kind.table, lambda: read_rates(source))
         )
+
+    def _solve(self, recipe: dict[str, Any]) -> None:
+        """With it, all of the model's other recipes that the same pass over the image serves."""
+        needed = {_text(a): a for kind in self.model.species for a in [recipe, *kind.needed]}
+        common = without_barriers(recipe)
+        recipes = [
+            a for k, a in needed.items() if k not in self.kept and without_barriers(a) == common
+        ]
+        self.kept |= zip(map(_text, recipes), self.solve(recipes, self.sources), strict=True)
 
     def lattice(self, kind: Species) -> Lattice:
         """Among moving crowders the cells are bare voxels."""

@@ -32,8 +32,14 @@ def deepest_of_groups(groups: np.ndarray, depths: np.ndarray, count: int) -> np.
 
 @kernel
 def _add_up(groups: np.ndarray, values: np.ndarray, sums: np.ndarray) -> None:
+    """Neighbours are mostly of one group, and a run of them is summed before it is stored."""
+    group, total = -1, 0.0
     for k in range(len(groups)):
-        sums[groups[k]] += values[k]
+        if groups[k] != group:
+            sums[group] += total
+            group, total = groups[k], 0.0
+        total += values[k]
+    sums[group] += total
 
 
 @kernel

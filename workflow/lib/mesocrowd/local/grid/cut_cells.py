@@ -97,10 +97,24 @@ class CutCells:
         if medium.zones:
             centres = [a + unit * x for a, x in zip(origin, self.centres, strict=True)]
             self.sides = medium.zoned.values_at(np.ix_(*centres), zones=True)
-            self._passable = [
-                openings * ~self._on(medium.zones.closed, axis)
-                for axis, openings in enumerate(self.openings)
-            ]
+            self.close(medium.zones.closed)
+
+    def close(self, interfaces: Sequence[Interface]) -> None:
+        """From now on these interfaces between zones are closed, and no others."""
+        self._passable = [
+            openings * ~self._on(interfaces, axis) if interfaces else openings
+            for axis, openings in enumerate(self.openings)
+        ]
+
+    def adjoining_sides(self) -> np.ndarray:
+        """For each face between two `sides`, those two, in two rows."""
+        assert self.sides is not None
+        pairs = []
+        for axis in range(self.dimension):
+            below, above = (self.sides[layers(axis, s)] for s in (slice(-1), slice(1, None)))
+            differing = below != above
+            pairs.append([below[differing], above[differing]])
+        return np.concatenate(pairs, axis=1)
 
     def _on(self, interfaces: Sequence[Interface], axis: int) -> np.ndarray:
         """Which of the faces normal to an axis lie on any of these interfaces."""

@@ -181,7 +181,8 @@ def _combine(u: np.ndarray, a: float, v: np.ndarray, b: float) -> None:
 @kernel
 def _restrict(values: np.ndarray, parents: np.ndarray, sums: np.ndarray) -> None:
     for k in range(len(values)):
-        sums[parents[k]] += values[k]
+        if parents[k]:  # adding up the solid's cells would make each wait for the last
+            sums[parents[k]] += values[k]
 
 
 @kernel

@@ -39,23 +39,26 @@ def chunks_of(pixels: Pixels) -> tuple[int, ...]:
     return tuple(getattr(pixels, "chunks", run))
 
 
-def scan_windows(pixels: Pixels) -> tuple[list[Window], bool]:
-    """Windows of whole chunks that cover an image or sample it, and whether they cover it."""
+def covering_windows(pixels: Pixels) -> list[Window]:
+    """Windows of whole chunks, each of about `BLOCK` pixels, that cover an image."""
     shape, block = pixels.shape, list(chunks_of(pixels))
     for axis in sorted(range(len(shape)), key=lambda k: shape[k] / block[k]):
         block[axis] = min(shape[axis], block[axis] * max(1, BLOCK // math.prod(block)))
-    counts = [-(-length // step) for length, step in zip(shape, block, strict=True)]
-    total, covered = math.prod(counts), math.prod(shape) <= SCANNED
-    numbers: Any = range(total)
-    if not covered:
-        wanted = min(total, max(2, SCANNED // 4 // math.prod(block)))
-        numbers = np.random.default_rng(0).choice(total, wanted, replace=False)
-    corners = np.transpose(np.unravel_index(numbers, counts)) * block
-    ends = np.minimum(corners + block, shape)
-    windows = [
-        tuple(map(slice, a, b)) for a, b in zip(corners.tolist(), ends.tolist(), strict=True)
+    spans = [
+        [slice(first, min(first + step, length)) for first in range(0, length, step)]
+        for length, step in zip(shape, block, strict=True)
     ]
-    return windows, covered or len(windows) == total
+    return list(itertools.product(*spans))
+
+
+def scan_windows(pixels: Pixels) -> tuple[list[Window], bool]:
+    """Windows that cover an image or, if it is large, sample it; and whether they cover it."""
+    windows = covering_windows(pixels)
+    if math.prod(pixels.shape) <= SCANNED:
+        return windows, True
+    wanted = min(len(windows), max(2, SCANNED // 4 // math.prod(a.stop for a in windows[0])))
+    numbers = np.random.default_rng(0).choice(len(windows), wanted, replace=False)
+    return [windows[k] for k in numbers], wanted == len(windows)
 
 
 def are_equal(images: Sequence[Pixels]) -> bool:
