@@ -19,7 +19,7 @@ from mesocrowd import (
     make_layout,
     solve_node,
 )
-from mesocrowd.geometry import blocks
+from mesocrowd.geometry import kept_image
 from mesocrowd.lattice import conservative
 from mesocrowd.lattice.rates import walk_of
 from mesocrowd.lattice.transport import long_time_diffusivity, mean_times
@@ -220,8 +220,8 @@ def test_the_local_diffusivity_is_that_of_the_voxel_alone(tmp_path):
 def test_results_depend_on_no_block_or_division_of_a_tile(monkeypatch):
     image = mask(blobs((64, 48), 2.5, 0.3))
     whole = compute_rates(image, None, 8, 0.7, scheme="conservative").table
-    monkeypatch.setitem(blocks.SIDE, 2, 20)
-    monkeypatch.setattr(blocks, "KEPT_BYTES", 4000)
+    monkeypatch.setitem(kept_image.SIDE, 2, 20)
+    monkeypatch.setattr(kept_image, "KEPT_BYTES", 4000)
     assert compute_rates(image, None, 8, 0.7, scheme="conservative").table.lambda_ii.equals(
         whole.lambda_ii
     )

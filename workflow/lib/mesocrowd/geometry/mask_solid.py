@@ -9,9 +9,9 @@ from scipy import ndimage
 
 from mesocrowd.core.errors import InputError, suggestion
 from mesocrowd.geometry import surface
-from mesocrowd.geometry.blocks import SIDE, Blocks
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.filters import extreme_nearby
+from mesocrowd.geometry.kept_image import SIDE, KeptImage
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.voxels import Pixels, VoxelMask, gather, pick
 
@@ -242,11 +242,11 @@ class MaskSolid:
 
 
 class _Levels:
-    """A solid's levels as an image. Blocks keep them in half precision, which is plenty."""
+    """A solid's levels as an image. They are kept in half precision, which is plenty."""
 
     def __init__(self, solid: MaskSolid) -> None:
         self._solid, self.shape = solid, solid.shape
-        self.blocks = Blocks(solid.shape, self._smooth)
+        self.blocks = KeptImage(solid.shape, self._smooth)
 
     def __getitem__(self, window: tuple[slice, ...]) -> np.ndarray:
         if not self._solid.smooth:

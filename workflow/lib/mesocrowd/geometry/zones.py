@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mesocrowd.geometry.blocks import Blocks
 from mesocrowd.geometry.box import Box
+from mesocrowd.geometry.kept_image import KeptImage
 from mesocrowd.geometry.regions import Ball, BoxRegion, Label, Shape
 from mesocrowd.geometry.soft.options import Substance
 from mesocrowd.geometry.voxels import Crowders, Pixels, VoxelMask
@@ -63,8 +63,8 @@ class Codes:
         return self._blocks[window]
 
     @cached_property
-    def _blocks(self) -> Blocks:
-        return Blocks(self.shape, self._between)
+    def _blocks(self) -> KeptImage:
+        return KeptImage(self.shape, self._between)
 
     def _between(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
         spans = zip(self.origin, self.spacing, first, last, strict=True)
@@ -95,10 +95,15 @@ class _OfBits:
 
 @dataclass(frozen=True, eq=False)
 class _Solid:
-    """The pixels that are in no compartment, and those of a mask on the same pixels."""
+    """The pixels that are in no compartment or not `within` some bit, and those of a mask.
+
+    That mask's image starts at the pixel `first`, and may end before this one.
+    """
 
     codes: Codes
+    within: int
     obstacles: Pixels | None
+    first: np.ndarray
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -106,12 +111,13 @@ class _Solid:
 
     def __getitem__(self, window: tuple[slice, ...]) -> np.ndarray:
         solid = np.zeros([len(range(n)[a]) for n, a in zip(self.shape, window, strict=True)], bool)
-        if self.codes.compartments:
-            solid |= ~self.codes.of_bits(2**self.codes.compartments - 1)[window]
-        if self.obstacles is not None:  # whose image may end before this one
-            ends = zip(window, self.obstacles.shape, strict=True)
-            part = self.obstacles[tuple(slice(min(a.start, n), min(a.stop, n)) for a, n in ends)]
-            solid[tuple(map(slice, part.shape))] |= part
+        for bits in filter(None, (2**self.codes.compartments - 1, self.within)):
+            solid |= ~self.codes.of_bits(bits)[window]
+        if self.obstacles is not None:
+            ends = np.array([(a.start, a.stop) for a in window]).T - self.first
+            low, high = ends.clip(0, self.obstacles.shape)
+            part = self.obstacles[tuple(map(slice, low.tolist(), high.tolist()))]
+            solid[tuple(map(slice, low - ends[0], high - ends[0]))] |= part
         return solid
 
 
@@ -139,27 +145,33 @@ class Zones:
 
     @staticmethod
     def of(
-        regions: Sequence[Shape], compartments: int, layout: Crowders | None, box: Box, h: float
+        regions: Sequence[Shape],
+        compartments: int,
+        layout: Crowders | None,
+        box: Box,
+        h: float,
+        within: int = 0,
     ) -> "Zones":
         """On the pixels of the layout, or else of the finest image, or else on its own."""
         masks = [a.mask for a in regions if isinstance(a, Label) and not a.drawn]
         obstacles = layout.solid if isinstance(layout, VoxelMask) else None
         image = layout if isinstance(layout, VoxelMask) else None
         image = image or min(masks, key=lambda mask: mask.spacing.prod(), default=None)
+        # Beyond a layout nothing is known, unless all that is free lies in some regions.
+        bounded = obstacles is None or bool(compartments or within)
         if image is None:
             origin, spacing = np.array(box.low), own_pixels(regions, box, h)
         else:
             origin, spacing = image.extent[0], image.spacing
-            if obstacles is None:
-                origin = origin - spacing * np.ceil((origin - box.low) / spacing - 1e-3).clip(0)
+        first = np.ceil((origin - box.low) / spacing - 1e-3).clip(0).astype(int) * bounded
+        origin = origin - spacing * first
         shape = np.ceil((box.high - origin) / spacing - 1e-3).astype(int)
         if obstacles is not None:
-            # Beyond the layout there is no compartment, but without those nothing is known there.
-            shape = np.maximum(shape * bool(compartments), obstacles.shape)
+            shape = np.maximum(shape * bounded, first + obstacles.shape)
         codes = Codes(regions, compartments, origin, spacing, tuple(shape.tolist()))
-        pixels = _Solid(codes, obstacles)
+        pixels = _Solid(codes, within, obstacles, first)
         if isinstance(layout, VoxelMask):
-            return Zones(codes, replace(layout, solid=pixels))
+            return Zones(codes, replace(layout, solid=pixels, origin=origin))
         y_down, unit = (image.y_down, image.unit) if image else (False, "")
         return Zones(codes, VoxelMask(pixels, spacing, (), y_down, unit, origin))
 

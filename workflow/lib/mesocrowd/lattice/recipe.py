@@ -77,6 +77,7 @@ def problem_from(
     sizes, active = (recipe.get("box"), recipe["h"], recipe["r"]), recipe.get("active_solids", ())
     problem = RateProblem(crowders, *sizes, outline, options, soft, zones, active)
     problem.about["unit"] = problem.about["unit"] or recipe.get("unit") or ""
+    problem.about["notes"] += [recipe["fitted"]["note"]] if "fitted" in recipe else []
     return problem
 
 

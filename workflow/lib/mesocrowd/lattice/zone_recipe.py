@@ -1,8 +1,9 @@
 """Zones as part of a recipe, in plain data that the workflow can hash and hand to jobs.
 
 The key `zones` has the `regions`, the number of `compartments` among them, the interfaces that are
-`closed` and `active`, and the bit of each label that is one of the `materials`. A region's image is
-named by a key of the recipe itself: `layout`, or `image_1`, `image_2` and so on.
+`closed` and `active`, the bit of each label that is one of the `materials`, and any bit of a region
+`within` which all free space lies. A region's image is named by a key of the recipe itself:
+`layout`, or `image_1`, `image_2` and so on.
 """
 
 import json
@@ -42,7 +43,7 @@ def zones_from(
     """The zones of a recipe whose layout has been read."""
     given, sources = recipe["zones"], folder if isinstance(folder, Sources) else Sources(folder)
     shapes = [sources.shape(_region(entry, recipe)) for entry in given["regions"]]
-    place = given["compartments"], layout, Box.of(recipe["box"]), recipe["h"]
+    place = given["compartments"], layout, Box.of(recipe["box"]), recipe["h"], given["within"]
     # Tracers of all sizes share the image of codes, and so what has been read of it.
     key = "zones", without_barriers({**recipe, "r": 0, "gamma0": 1, "active_solids": ()})
     zones = sources.once(key, partial(Zones.of, shapes, *place))

@@ -4,33 +4,24 @@ A state is a connected piece of one voxel in one zone. A small piece joins a lar
 reaches within the voxels around. Near percolation the way around may be the bottleneck of the
 whole medium, so there only slivers are joined.
 
-The conductance between two states is ‖flux‖/‖difference of their means‖ over the drives of `flows`:
-the geometric mean of the two least-squares fits, one of which errs low and the other high. One
-number for the block then leans towards either fit, until the network dissipates as much as the
-medium. A conductance is positive wherever a face is open, and exists nowhere else.
+The conductances come from the drives of `flows`, by `leaning`. One exists wherever a face is open,
+and nowhere else.
 """
 
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from mesocrowd.geometry.percolation import groups_of
 from mesocrowd.local.flows import EPSILON, Flows
-from mesocrowd.local.graph import Graph
+from mesocrowd.local.leaning import EXCHANGE, Driven, fitted_conductances
 from mesocrowd.local.result import ABSORBING
 from mesocrowd.local.uptake import Drive, fitted_uptakes
 
 LIMITS = (1e-9, 20.0)  # on a conductance, where an open face has 1
 WEAKEST = 1e-12  # lowers the first limit among soft obstacles, whose barriers may be that high
-# Across a membrane, the drive between compartments counts this much more than the gradients. A slow
-# membrane then gets P times its area to 0.1 %, and a fast one, which that drive hardly loads, is
-# still fitted to the gradients.
-EXCHANGE = 30.0
-LEAN = 2.0  # at ± this power of (1 + cos)/2, a conductance is about a least-squares fit
-NEWTON_STEPS = 8  # the dissipation is nearly linear in that power, and two or three are usual
 CRAMPED = {2: 0.35, 3: 0.1}  # free shares; overlapping balls close a medium at 0.32 and 0.03
 SLIVER = 0.003  # of a voxel
 # Of a voxel too. Joining larger pieces short-circuits a process that turns back beside itself.
@@ -113,16 +104,15 @@ def fit_conductances(found: Flows, lines: Sequence[np.ndarray]) -> Conductances:
         means[mirrored, axis] = lines[axis][-1 + wall % 2]
         fluxes[mirrored[links].all(axis=1), axis] = 0
     capacities, stirring, limits = volumes, volumes, np.array(LIMITS)[:, None]
-    weights = np.ones(fluxes.shape)
-    weights[crossing, len(lines) : len(lines) + 1] = EXCHANGE
     if soft := found.soft:
         capacities, stirring = _sums(state, soft.capacities), _sums(state, soft.stirring)
         best = (_sums(state, soft.conductivities) / volumes)[links].max(axis=1)
         limits = limits * [best * WEAKEST, best]
     centroids = _sums(state, found.moments) / volumes[:, None]
     ends = (voxels == 0) | (voxels == [len(x) - 2 for x in lines])
-    network = _Network(links, centroids, EPSILON * stirring, ends, limits)
-    conductances = _fitted(network, fluxes, means, weights)
+    drops, offsets = means[links[:, 0]] - means[links[:, 1]], means[:, : len(lines)] - centroids
+    driven = Driven(links, fluxes, drops, offsets, ends, EPSILON * stirring)
+    conductances = fitted_conductances(driven, crossing, limits)
 
     def uptakes_of(contents: np.ndarray, absorbed: np.ndarray) -> np.ndarray:
         true = _sums(state, contents) / volumes, _sums(state, absorbed).clip(0)
@@ -167,42 +157,3 @@ def in_free_space(lines: Sequence[np.ndarray], zone: int) -> Conductances:
     by_link = np.column_stack([lower, upper]), areas[lower, axes], np.full(len(lower), 0.5)
     zones = np.full(len(voxels), zone, np.int64)
     return Conductances(*by_state, zones, nothing, *by_link, np.arange(len(voxels)))
-
-
-class _Network(NamedTuple):
-    """In drive a, the states `ends[:, a]` keep their true means. `limits` bound conductances."""
-
-    links: np.ndarray
-    centroids: np.ndarray
-    masses: np.ndarray
-    ends: np.ndarray
-    limits: np.ndarray
-
-
-def _fitted(
-    network: _Network, fluxes: np.ndarray, means: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """From the links' fluxes and the states' means. `weights` are by link and drive."""
-    links, centroids, masses, ends, limits = network
-    (a, b), d = links.T, centroids.shape[1]
-    drops, fluxes = (means[a] - means[b]) * weights, fluxes * weights
-    flux, drop = (np.linalg.norm(x, axis=1).clip(1e-150) for x in (fluxes, drops))
-    agreement = ((1 + (fluxes * drops).sum(axis=1) / (flux * drop)) / 2).clip(0.3, 1)
-    true = (fluxes * drops)[:, :d].sum() + masses @ ((means[:, :d] - centroids) ** 2).sum(axis=1)
-
-    # Newton's method on the power. The network's flows make its dissipation least, so their own
-    # change does not enter the derivative.
-    power, potentials = 0.0, means[:, :d].T.copy()
-    for _ in range(NEWTON_STEPS):
-        unbounded = flux / drop * agreement**power
-        conductances = unbounded.clip(*limits)
-        graph = Graph(len(masses), links, conductances)
-        for u, x, held in zip(potentials, centroids.T, ends.T, strict=True):
-            u[:] = graph.solve(masses, masses * x, 3e-3, u, held)
-        losses = conductances * ((potentials[:, a] - potentials[:, b]) ** 2).sum(axis=0)
-        excess = losses.sum() + masses @ ((potentials.T - centroids) ** 2).sum(axis=1) - true
-        slope = losses @ (np.log(agreement) * (unbounded == conductances))
-        before, power = power, float(np.clip(power - excess / min(slope, -1e-100), -LEAN, LEAN))
-        if abs((power - before) * slope) <= 1e-4 * losses.sum():
-            break
-    return np.asarray((flux / drop * agreement**power).clip(*limits))

@@ -20,7 +20,6 @@ from mesocrowd.geometry.soft.options import SoftOptions
 from mesocrowd.geometry.soft.phases import AtPoints
 from mesocrowd.geometry.soft.reading import with_soft
 from mesocrowd.geometry.voxels import VoxelMask
-from mesocrowd.local.fem import first_exit as on_mesh
 from mesocrowd.local.grid import first_exit as on_grid
 from mesocrowd.local.result import ABSORBING, Exit, accuracy_named
 from mesocrowd.readers import LayoutLike
@@ -195,6 +194,8 @@ class ExitSolver:
             problem = self._reactivities, walls, start, self.accuracy
             try:
                 if self.medium.meshed:
+                    from mesocrowd.local.fem import first_exit as on_mesh  # it is slow to import
+
                     self._solved[key] = on_mesh.solve_exit(capsules, *problem)
                 else:
                     self._solved[key] = on_grid.solve_exit(self.medium, node, self.h, *problem)

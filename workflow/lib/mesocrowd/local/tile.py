@@ -127,6 +127,8 @@ class TileSolver:
         if self._active.any() or active:
             exposure = cells.uptake(active) + cells.absorption(self._active)
         if self.medium.zones and cells.shape == tuple(len(x) - 1 for x in lines):
+            if not cells.shares.any():
+                return None
             return Solution(of_pixels(cells, self._reactivities, exposure), None)
         return _fitted(
             on_grid.solve_flows(cells, lines, self._reactivities, mapped, exposure), lines

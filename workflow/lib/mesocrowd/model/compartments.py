@@ -12,7 +12,7 @@ from typing import Any
 from mesocrowd.core.errors import InputError, suggestion
 from mesocrowd.core.labels import label as as_label
 from mesocrowd.geometry.box import DIRECTIONS
-from mesocrowd.geometry.regions import ImageRegion, Place, Region, Zone
+from mesocrowd.geometry.regions import BoxRegion, ImageRegion, Place, Region, Zone
 from mesocrowd.geometry.zones import MOST_REGIONS, Interface
 from mesocrowd.lattice.zone_recipe import Cutter
 from mesocrowd.model.fillings import KEYS, Filling
@@ -41,10 +41,12 @@ class Compartments:
     """Compartment k has the bit 2^k in a zone's code, and the other `cutters` follow.
 
     `filled` has what the model says of crowders and laws, from which `Habitats` reads `fillings`.
+    `within` is the model's box, if its lattice reaches beyond that.
     """
 
     def __init__(self, given: Mapping[str, Any], regions: RegionReader, dimension: int) -> None:
         self.cutters: list[Cutter] = []
+        self.within: BoxRegion | None = None
         self.volumes: dict[str, Zone] = {}
         self.membranes: dict[str, Membrane] = {}
         self._regions, self._beyond = regions, (*SOLIDS, *DIRECTIONS[: 2 * dimension])

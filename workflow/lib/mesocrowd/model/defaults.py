@@ -1,20 +1,18 @@
 """What a model's geometry leaves unsaid: its box, its scheme and its obstacle."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from mesocrowd.core.errors import InputError
-from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.regions import Label
 from mesocrowd.geometry.soft.options import MAPS
 from mesocrowd.geometry.sources import Sources
 from mesocrowd.geometry.voxels import Crowders, VoxelMask
-from mesocrowd.lattice.compute import box_of_image
 from mesocrowd.lattice.recipe import crowders_from, outline_from
 from mesocrowd.model.compartments import is_membrane
+from mesocrowd.model.fitted_box import FITTED, PIXEL, fitted
 from mesocrowd.model.quantities import Quantities, naming
 from mesocrowd.model.regions import image_region
 from mesocrowd.readers import READING
@@ -25,20 +23,21 @@ def completed(
     spec: Mapping[str, Any],
     quantities: Quantities,
     sources: Sources,
-    known: dict[Any, Any],
+    known: object = None,
 ) -> dict[str, Any]:
-    """The geometry with its defaults. A box that an image gave is kept in `known`."""
+    """The geometry with its defaults."""
     _check_object(geometry, sources)
-    volumes, labels = _volumes(spec)
+    labels = _volumes(spec)[1]
     if "compartments" in spec:
         _check_scheme(geometry, spec)
         geometry = geometry | {"scheme": "conservative"}
         geometry = _with_obstacle(geometry, labels, sources)
-    if "box" in geometry:
-        return geometry
-    if (key := json.dumps([geometry, labels], sort_keys=True)) not in known:
-        known[key] = _box(geometry, first_image(geometry, spec, quantities, sources), bool(volumes))
-    return geometry | {"box": known[key]}
+    image = None
+    if "box" not in geometry or geometry["h"] == PIXEL or "compartments" in spec:
+        image = first_image(geometry, spec, quantities, sources)
+    if "box" not in geometry:
+        geometry = geometry | {"box": _box(image, geometry["h"])}
+    return fitted(geometry, spec, image)
 
 
 def _volumes(spec: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -61,7 +60,7 @@ def can_be_cut(
     geometry: Mapping[str, Any] | None, spec: Mapping[str, Any], sources: Sources
 ) -> bool:
     """Whether zones are to cut the lattice. Only `compartments` make it give up a mesh."""
-    if not geometry or "compartments" in spec:
+    if not geometry or "compartments" in spec or "within" in geometry.get(FITTED, ()):
         return bool(geometry)
     shapes = [key for key in ("layout", "crowders", "outline") if key in geometry]
     meshed = len(geometry["box"]) == 4 and not all(sources.is_image(geometry[k]) for k in shapes)
@@ -109,26 +108,12 @@ def first_image(
     return images[0] if isinstance(images[0], VoxelMask) else None
 
 
-def _box(
-    geometry: Mapping[str, Any], image: VoxelMask | None, has_compartments: bool
-) -> list[float]:
-    """The image's extent. Beyond compartments all is solid, so the box may reach further."""
+def _box(image: VoxelMask | None, h: float | str) -> list[float]:
+    """The image's extent. A header's pixel size is often rounded, and h may make up for that."""
     if image is None:
         raise InputError("the key 'geometry.box' is missing. Add it, or give an image.")
-    h, (low, high) = geometry["h"], image.extent
-    steps = (high - low) / h
-    ragged = abs(steps - np.rint(steps)) > 1e-3 * steps  # a header's pixel size is often rounded
-    if not ragged.any():
-        return box_of_image([image], h)[0]
-    limits = np.column_stack([low, low + h * np.where(ragged, np.ceil(steps), np.rint(steps))])
-    walls = Box.of(limits.ravel().tolist(), geometry.get("boundary", "reflecting"))
-    if (
-        not has_compartments
-        or (ragged & (walls.periodic | np.array(walls.reactivities[::2], bool))).any()
-    ):
-        sides = " × ".join(f"{x:.6g}" for x in high - low)
-        raise InputError(
-            f"geometry: the image's sides ({sides}) are not whole multiples of h = {h:g}. Change "
-            f"h, or give the box {box_of_image([image], h)[0]}."
-        )
-    return walls.limits
+    low, sides = image.extent[0], np.diff(image.extent, axis=0)[0]
+    if not isinstance(h, str):
+        whole = h * np.rint(sides / h)
+        sides = np.where(abs(whole - sides) <= 1e-3 * sides, whole, sides)
+    return list(np.column_stack([low, low + sides]).ravel().tolist())

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mesocrowd.core.errors import InputError, suggestion
-from mesocrowd.geometry.regions import EVERYWHERE, ImageRegion, Place, Zone
+from mesocrowd.geometry.regions import EVERYWHERE, BoxRegion, ImageRegion, Place, Zone
 from mesocrowd.geometry.soft.options import NO_BARRIER
 from mesocrowd.geometry.sources import Sources
 from mesocrowd.geometry.zones import MOST_REGIONS, Interface, parted
@@ -16,6 +16,7 @@ from mesocrowd.lattice.zone_recipe import with_regions
 from mesocrowd.model.compartments import Compartments
 from mesocrowd.model.expressions import names_in
 from mesocrowd.model.fillings import OBSTRUCTIONS, Filling, read_filling
+from mesocrowd.model.fitted_box import FITTED
 from mesocrowd.model.quantities import Quantities, naming
 from mesocrowd.model.regions import RegionReader
 from mesocrowd.model.species import SpeciesEntry, has_own_speed
@@ -146,6 +147,9 @@ class Habitats:
             return
         compartments = self._compartments
         geometry = next((entry.geometry for entry in self._entries if entry.geometry), {})
+        if limits := geometry.get(FITTED, {}).get("within"):
+            compartments.within = BoxRegion(tuple(limits[::2]), tuple(limits[1::2]))
+            compartments.cut_by(compartments.within)
         for habitat in self.by_name.values():
             for region in sorted(habitat.place.regions, key=repr) if not habitat.membrane else ():
                 compartments.cut_by(region)
@@ -204,6 +208,7 @@ class Habitats:
             recipe | ({"membranes": membranes} if membranes else {}),
             compartments.cutters,
             compartments=len(compartments.volumes),
+            within=compartments.bits(compartments.within),
             closed=list(map(list, closed)),
             active=list(map(list, active)),
             materials=list(map(list, zip(passable, bits, strict=True))),

@@ -12,6 +12,7 @@ from mesocrowd.core import schemas
 from mesocrowd.core.errors import InputError, suggestion
 from mesocrowd.geometry.box import DIRECTIONS, Box, reactivity
 from mesocrowd.geometry.soft.options import COATS, LABELS, MAPS, NO_BARRIER
+from mesocrowd.model.fitted_box import FITTED, PIXEL
 from mesocrowd.model.quantities import Quantities, naming
 from mesocrowd.model.units import (
     DIFFUSIVITY,
@@ -94,6 +95,11 @@ class SpeciesEntry:
 
 def read_geometry(given: Mapping[str, Any], quantities: Quantities, key: str) -> dict[str, Any]:
     """The options of a rate recipe as plain numbers, checked as those of a config are."""
+    if given.get("h") == PIXEL:
+        return read_geometry({**given, "h": 1}, quantities, key) | {"h": PIXEL}
+    if FITTED in given and key != "geometry":  # a species' own options are laid over the model's
+        own = {name: value for name, value in given.items() if name != FITTED}
+        return read_geometry(own, quantities, key) | {FITTED: given[FITTED]}
     plain = {"box": [0, 1, 0, 1]} | _plain(given, quantities, key, None)
     if quantities.units and plain.pop("unit", quantities.units.length) != quantities.units.length:
         raise InputError(f"{key}.unit differs from the length under units. Leave it out.")

@@ -1,4 +1,4 @@
-"""A network on a lattice twice as coarse, against which its own lattice's error is judged."""
+"""A network whose cells are merged: where they need not be fine, or to judge their error."""
 
 import copy
 from collections.abc import Callable
@@ -10,12 +10,15 @@ from scipy import sparse
 
 from mesocrowd.core.errors import SolveError
 from mesocrowd.geometry.box import Box
+from mesocrowd.geometry.fingerprint import fingerprint
+from mesocrowd.lattice.blocks import Blocks
 from mesocrowd.lattice.grid import Grid
 from mesocrowd.lattice.merging import Cells, Merged
 from mesocrowd.lattice.sites import Sites
 from mesocrowd.solvers.network import Channel, Jumps, Network
 from mesocrowd.solvers.switches import Gauge, Watch
 
+KEPT_FITS = 12  # for runs with other parameters, most of which change no fit
 SKIN = -1  # the class of a skin, and those below it
 
 
@@ -78,23 +81,25 @@ def _dealt(
     return np.bincount(picked, minlength=len(homes)).astype(float)
 
 
-def coarsened(network: Network, classes: np.ndarray, known: dict[Any, Merged]) -> Coarse:
+def coarsened(
+    network: Network, classes: np.ndarray, blocks: Blocks, known: dict[Any, Merged]
+) -> Coarse:
     """Cells of one class merge, by site and species. Species that move alike share `known` fits."""
     sites, count = network.sites, len(network.names)
-    blocks = sites.grid.indices[sites.nodes] // 2
+    block = blocks.numbers[sites.nodes]
     moving = {
-        k: _moving(network, k, classes[:, k], known)
+        k: _moving(network, k, classes[:, k], blocks, known)
         for k in range(count)
         if len(network.jumps[k][0])
     }
     seen = [each.cells[sites.hosts[:, k]] for k, each in moving.items()]
-    company = _numbered([*blocks.T, *seen])
+    company = _numbered([block, *seen])
     species = [moving.get(k) or _still(network, k, classes[:, k], company) for k in range(count)]
 
     # A coarse site is all the sites whose reactions see the same coarse cells.
     stored = np.column_stack([each.cells for each in species])
     hosted = sites.seen(stored)
-    site = _numbered([*blocks.T, *hosted.T])
+    site = _numbered([block, *hosted.T])
     first = np.unique(site, return_index=True)[1]
     hosts, homes = np.empty((len(first), count), int), np.empty(stored.shape, int)
     jumps, capacities = [], np.empty(hosts.shape)
@@ -118,10 +123,9 @@ def coarsened(network: Network, classes: np.ndarray, known: dict[Any, Merged]) -
             constants = constants * species[k].losses
         return replace(channel, constants=np.bincount(site, constants, len(first)))
 
-    grid = _coarse_grid(sites.grid)
     coarse = replace(
         network,
-        sites=Sites(grid, grid.number(blocks[first]), [], hosts),
+        sites=Sites(*_centres(blocks, sites.nodes[first]), [], hosts),
         volumes=_sums(homes, network.volumes, len(first)),
         capacities=capacities,
         jumps=jumps,
@@ -132,7 +136,7 @@ def coarsened(network: Network, classes: np.ndarray, known: dict[Any, Merged]) -
 
 
 def _moving(
-    network: Network, species: int, classes: np.ndarray, known: dict[Any, Merged]
+    network: Network, species: int, classes: np.ndarray, blocks: Blocks, known: dict[Any, Merged]
 ) -> _Species:
     (sources, targets, rates), capacities = network.jumps[species], network.capacities[:, species]
     flows = sparse.csr_array((rates * capacities[sources], (sources, targets)), (len(classes),) * 2)
@@ -151,10 +155,12 @@ def _moving(
 
     speed = conductances[~to_skin].max()
     relative = conductances[~to_skin] / speed
-    key = own.tobytes(), rows.tobytes(), relative.astype(np.float32).tobytes()
-    if key not in known:
-        sizes = classes[own], capacities[own], rows, relative
-        known[key] = Merged(Cells(network.sites.grid, network.sites.nodes[own], *sizes))
+    fine = Cells(network.sites.nodes[own], classes[own], capacities[own], rows, relative)
+    sizes = np.append(relative, fine.capacities).astype(np.float32)
+    if (key := fingerprint([fine.nodes, fine.classes, rows, sizes, blocks.levels])) not in known:
+        for oldest in list(known)[:-KEPT_FITS]:
+            del known[oldest]
+        known[key] = Merged(fine, blocks)
     merged = known[key]
     cells[own] = merged.parents
     for channel in network.channels:
@@ -197,8 +203,11 @@ def _sums(homes: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     )
 
 
-def _coarse_grid(grid: Grid) -> Grid:
-    """Its nodes are the blocks' centres."""
-    low = np.add(grid.box.low, grid.h / 2)
-    high = low + 2 * grid.h * np.maximum((np.array(grid.shape) - 1) // 2, 1)
-    return Grid(Box.of(np.column_stack([low, high]).ravel().tolist()), 2 * grid.h)
+def _centres(blocks: Blocks, nodes: np.ndarray) -> tuple[Grid, np.ndarray]:
+    """The grid of the smallest blocks, and its node in the middle of each of these nodes' block."""
+    fine, least = blocks.grid, int(blocks.levels.min())
+    last, h = np.subtract(fine.shape, 1) >> least, fine.h * 2**least
+    low = np.add(fine.box.low, (h - fine.h) / 2)
+    grid = Grid(Box.of(np.column_stack([low, low + h * last.clip(1)]).ravel().tolist()), h)
+    middles = (blocks.corners[nodes] + (1 << blocks.levels[nodes, None]) // 2) >> least
+    return grid, grid.number(np.minimum(middles, last))

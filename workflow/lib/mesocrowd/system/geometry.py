@@ -140,6 +140,8 @@ class Geometry:
             )
         if model.compartments.volumes and not any(isinstance(a, Zone) for a in place.inside):
             place &= Place.of(model.compartments.everywhere)
+        if model.compartments.within:
+            place &= Place.of(model.compartments.within)
         grid, outline = model.species[0].grid, self.problem.medium.outline if outlined else None
         return self.once(("volume", place), lambda: total_volume(place, self.shape, grid, outline))
 

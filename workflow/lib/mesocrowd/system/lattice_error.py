@@ -2,13 +2,14 @@
 
 import copy
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from mesocrowd.core.errors import SolveError
-from mesocrowd.solvers.coarse import SKIN, coarsened
+from mesocrowd.model.fitted_box import PIXEL
+from mesocrowd.solvers.coarse import Merging
 from mesocrowd.system.course import Course
+from mesocrowd.system.grading import UNIFORM, Grading
 from mesocrowd.system.setup import Setup
 
 # Doubling h multiplies an error by 4 once the lattice is fine, and by 2 or less while it is coarse.
@@ -29,63 +30,66 @@ class Estimate:
     """`errors` are by time, region and species, in molecules; NaN where there is no estimate.
 
     `worst` is the greatest of them as a share of its total's greatest value, or NaN. The `remark`
-    says why some are missing, and the `warning` which is too large.
+    says why some are missing, and the `warning` which is too large. Of that one, `near` is due to
+    the smallest cells, and `far` to the merged ones.
     """
 
     errors: np.ndarray
     worst: float = np.nan
     remark: str = ""
     warning: str = ""
+    near: float = 0.0
+    far: float = 0.0
 
 
-def estimate_errors(model: Setup, totals: np.ndarray | None = None) -> Estimate:
-    """`totals` are those of the equations, if they have been solved."""
-    described = model.description
+def estimate_errors(
+    model: Setup, totals: np.ndarray | None = None, fineness: float = UNIFORM
+) -> Estimate:
+    """`totals` are those of the equations, if they have been solved.
+
+    On a lattice that is graded to some `fineness`, the smallest cells are doubled first, and then
+    all others. The two changes are added up in size, since they may differ in sign.
+    """
+    described, grading = model.description, Grading(model)
     unknown = np.full((len(described.times), len(model.regions), len(model.readings.names)), np.nan)
     if described.spatial_tolerance is None:
         return Estimate(unknown)
-    if not (reason := _obstacle(model, "ode" not in described.solvers)):
+    if not (reason := _obstacle(model, grading.share(fineness))):
         try:
-            fine = _totals(model, None) if totals is None else totals
-            errors = abs(_totals(model, _classes(model)) - fine) / GROWTH
-            return _judged(model, fine, errors, described.spatial_tolerance)
+            fine = _totals(model, model.merging) if totals is None else totals
+            near = far = _totals(model, grading.merging(fineness, least=1))
+            if fineness != UNIFORM:
+                far = _totals(model, grading.merging(fineness / 2, least=1))
+            parts = abs(np.array([near - fine, far - near])) / GROWTH
+            return _judged(model, fine, parts, described.spatial_tolerance)
         except SolveError as error:
             reason = str(error).removesuffix(".")
     return Estimate(unknown, remark=f"The lattice's error is not estimated: {reason}.")
 
 
-def _obstacle(model: Setup, stochastic: bool) -> str:
-    if any(kind.table for kind in model.description.species):
+def _obstacle(model: Setup, share: float) -> str:
+    """`share` is that of the sites which is left after merging."""
+    described = model.description
+    if any(kind.table for kind in described.species):
         return "stored rates have no other lattice to compare with"
-    if model.description.moving:
+    if described.moving:
         return "moving crowders are drawn on this very lattice"
     if max(model.lattices.grid.shape) < 3:
         return "it has too few voxels"
-    if stochastic and model.lattices.volumes.size > MOST_FOR_THE_SSA:
+    if "ode" not in described.solvers and share * model.lattices.volumes.size > MOST_FOR_THE_SSA:
         return "its equations are large. Give solver: both to have them solved"
     return ""
 
 
-def _classes(model: Setup) -> np.ndarray:
-    """By site and species. Cells merge within a zone, and skins within a membrane."""
-    lattices = model.lattices
-    classes = np.zeros(lattices.volumes.shape, np.int64)
-    for k in lattices.dissolved:
-        classes[:, k] = lattices.at_sites(model.geometry.lattice(lattices.species[k]).zones, k)
-    for number, layer in enumerate(lattices.layers.values()):
-        classes[np.ix_(layer.contact_sites, np.array(list(layer.skins), int))] = SKIN - number
-    return classes
-
-
-def _totals(model: Setup, classes: np.ndarray | None) -> np.ndarray:
+def _totals(model: Setup, merging: Merging | None) -> np.ndarray:
     quiet = copy.copy(model)  # what the equations have to say is not about the run itself
     quiet.warn = lambda message: None  # type: ignore[method-assign]
-    merging = None if classes is None else partial(coarsened, classes=classes, known={})
     course = Course(quiet, "ode", max(TOLERANCE, model.description.tolerance), merging)
     return np.array([output.totals for output in course.follow(0)])
 
 
-def _judged(model: Setup, totals: np.ndarray, errors: np.ndarray, tolerance: float) -> Estimate:
+def _judged(model: Setup, totals: np.ndarray, parts: np.ndarray, tolerance: float) -> Estimate:
+    errors = parts.sum(axis=0)
     greatest, names = abs(totals).max(axis=0), model.readings.names
     noise = TOLERANCE * model.scarcest if np.isfinite(model.scarcest) else 0  # the integrator's
     judged = greatest > np.maximum(NEGLIGIBLE * greatest.max(axis=0), noise)
@@ -100,15 +104,18 @@ def _judged(model: Setup, totals: np.ndarray, errors: np.ndarray, tolerance: flo
     if (worst := float(shares.max())) <= tolerance:
         return Estimate(errors, worst, warning=remark)
     region, species = np.unravel_index(shares.argmax(), shares.shape)
+    near, far = parts[:, :, region, species].max(axis=1) / greatest[region, species]
     name, grid = list(model.regions)[region], model.lattices.grid
     where = "the whole box" if name == "all" else name
     halvings = max(1, int(np.ceil(np.log(worst / tolerance) / np.log(4))))
+    advice = f"Try h = {grid.h / 2**halvings:g}, or h: auto."
+    if model.spec.get("geometry", {}).get("h") == PIXEL:
+        advice = "Only a finer image would mend that."
     warning = (
         f"The lattice is too coarse: {names[species]} in {where} "
-        f"may be off by {worst:.0%} of its greatest amount. {_cause(model, name)} Try "
-        f"h = {grid.h / 2**halvings:g}, or h: auto."
+        f"may be off by {worst:.0%} of its greatest amount. {_cause(model, name)} {advice}"
     )
-    return Estimate(errors, worst, warning=f"{warning} {remark}".strip())
+    return Estimate(errors, worst, warning=f"{warning} {remark}".strip(), near=near, far=far)
 
 
 def _oscillates(course: np.ndarray) -> bool:

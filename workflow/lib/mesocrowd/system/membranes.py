@@ -133,6 +133,8 @@ def _find(geometry: Geometry, membrane: Membrane) -> Sheet:
             within = free & (codes & inner.bits != 0)
         else:
             within = pixels.holds(np.ix_(*axes)) if pixels else filled[id(solid)]
+        if box := geometry.model.compartments.within:  # what lies beyond it has no surface
+            within = within & box.holds(np.ix_(*axes))
         return np.where(within, INNER, OUTER * outer)
 
     smooth = solid.smooth if isinstance(solid, MaskSolid) else True

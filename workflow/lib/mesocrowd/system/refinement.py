@@ -1,10 +1,8 @@
-"""`h: auto`: halve the lattice's spacing until the totals meet the spatial tolerance."""
+"""`h: auto`: refine the lattice, where it matters, until the totals meet the spatial tolerance."""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from fractions import Fraction
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,16 +10,25 @@ import numpy as np
 from mesocrowd.core.errors import InputError
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.sources import Sources
+from mesocrowd.lattice.grid import MAX_NODES
+from mesocrowd.lattice.solving import BYTES_A_NODE
 from mesocrowd.model.defaults import first_image
+from mesocrowd.model.fitted_box import PIXEL
 from mesocrowd.model.quantities import Quantities
 from mesocrowd.model.species import read_geometry
 from mesocrowd.model.units import Units
+from mesocrowd.solvers.ode.equations import bytes_needed
+from mesocrowd.system.grading import UNIFORM, Grading
 from mesocrowd.system.lattice_error import Estimate, estimate_errors
 from mesocrowd.system.setup import Setup
 
 VOXELS = 8  # along the longest side, at the first try; the estimate means little on fewer
 BUDGET = 4e9  # bytes
-BYTES_AN_UNKNOWN = 2000  # for one species at one site, as measured on 32³ voxels with 50 species
+BYTES_A_SITE = 400  # for one species on the lattice before any merging, as measured on 64³ voxels
+FINENESS = (
+    2.0  # at first. The lattice that it is judged by then has neighbours up to twice as wide.
+)
+WORTH_MERGING = 0.5  # the greatest share of the sites that a graded lattice may keep
 
 
 def is_automatic(spec: Mapping[str, Any]) -> bool:
@@ -29,7 +36,7 @@ def is_automatic(spec: Mapping[str, Any]) -> bool:
     return spec.get("geometry", {}).get("h") == "auto"
 
 
-def with_spacing(spec: Mapping[str, Any], h: float) -> dict[str, Any]:
+def with_spacing(spec: Mapping[str, Any], h: float | str) -> dict[str, Any]:
     """The same model with this h."""
     return {**spec, "geometry": spec["geometry"] | {"h": h}}
 
@@ -37,7 +44,7 @@ def with_spacing(spec: Mapping[str, Any], h: float) -> dict[str, Any]:
 def first_try(spec: Mapping[str, Any], sources: Sources) -> tuple[float, float]:
     """The first h, and the size of a pixel, which is 0 without an image.
 
-    That h divides all sides of the box. If the box may grow, it is a power of two in pixels.
+    Among compartments on an image, that h is a power of two in pixels.
     """
     units = Units.of(spec["units"]) if "units" in spec else None
     quantities = Quantities(units, spec.get("parameters", {}))
@@ -50,33 +57,70 @@ def first_try(spec: Mapping[str, Any], sources: Sources) -> tuple[float, float]:
         raise InputError("the key 'geometry.box' is missing. Add it, or give an image.")
     else:
         sides = np.diff(image.extent, axis=0)[0]
-        if "compartments" in spec and "boundary" not in geometry:
-            return pixel * 2 ** max(0, math.floor(math.log2(sides.max() / VOXELS / pixel))), pixel
-    shares = [Fraction(side / sides.max()).limit_denominator(1000) for side in sides]
-    steps = reduce(math.lcm, (share.denominator for share in shares))
-    if steps > 16 * VOXELS:
-        raise InputError(
-            "geometry.h: no coarse h divides all sides of the box. Give a rounder box."
-        )
-    steps *= 2 ** max(0, math.ceil(math.log2(VOXELS / steps)))
-    return float(sides.max() / steps), pixel
+    if pixel and "compartments" in spec:
+        return pixel * 2 ** max(0, math.floor(math.log2(sides.max() / VOXELS / pixel))), pixel
+    return float(sides.max() / VOXELS), pixel
 
 
-def refined(set_up: Callable[[float], Setup], h: float, pixel: float) -> tuple[Setup, Estimate]:
-    """The model on the first lattice that meets its tolerance, or on the last that is possible."""
+def refined(set_up: Callable[[Any], Setup], h: float, pixel: float) -> tuple[Setup, Estimate]:
+    """The model on the first lattice that meets its tolerance, or on the last that is possible.
+
+    Each step halves h, or the merged cells, or both: whichever holds much of the error.
+    """
+    setup, fineness = set_up(h), FINENESS
     while True:
-        setup = set_up(h)
-        tolerance, estimate = setup.description.spatial_tolerance, estimate_errors(setup)
+        estimate, h = _graded(setup, fineness), setup.lattices.grid.h
+        tolerance = setup.description.spatial_tolerance
         if tolerance is None or np.isnan(estimate.worst):
             reason = estimate.remark or "spatial_tolerance is off."
             raise InputError(f"geometry.h: auto needs an error estimate. {reason} Give a number.")
-        reached = f"h = {h:g}, with an estimated error of {estimate.worst:.1%}"
+        reached = f"h = {h:g}, {_cells(setup)}, with an estimated error of {estimate.worst:.1%}"
         if estimate.worst <= tolerance:
             setup.notes.append(f"h: auto chose {reached}")
             return setup, estimate
-        needed = BYTES_AN_UNKNOWN * setup.lattices.volumes.size * 2**setup.lattices.grid.dimension
-        if h / 2 < 0.999 * pixel or needed > BUDGET:
-            limit = f"need over {BUDGET / 1e9:g} GB" if needed > BUDGET else "cut the pixels"
-            warning = f"h: auto stopped at {reached}, since half that h would {limit}."
+        at_pixels = h < 1.001 * pixel
+        halves = estimate.near > tolerance / 2 and not at_pixels
+        finer = estimate.far > tolerance / 2 or (not halves and estimate.near < tolerance)
+        fineness *= 1 + finer
+        if limit := _limit(setup, fineness, halves) if halves or finer else "cut the pixels":
+            warning = f"h: auto stopped at {reached}, since a finer lattice would {limit}."
             return setup, replace(estimate, warning=warning)
-        h /= 2
+        if halves:
+            setup = set_up(PIXEL if h / 2 < 1.001 * pixel else h / 2)
+
+
+def _graded(setup: Setup, fineness: float) -> Estimate:
+    """Merge the model's cells if that is worth it, and estimate its error."""
+    grading = Grading(setup)
+    if not _may_merge(setup) or grading.share(fineness) > WORTH_MERGING:
+        fineness = UNIFORM
+    setup.merging = grading.merging(fineness)
+    return estimate_errors(setup, fineness=fineness)
+
+
+def _may_merge(setup: Setup) -> bool:
+    """The SSA's constant for an intrinsic rate is right for one size of cell alone."""
+    described = setup.description
+    return "ssa" not in described.solvers or all(each.k_r is None for each in described.reactions)
+
+
+def _limit(setup: Setup, fineness: float, halves: bool) -> str:
+    """What stands in the way of the next lattice, if anything does."""
+    (sites, species), grid = setup.lattices.volumes.shape, setup.lattices.grid
+    growth = 2**grid.dimension if halves else 1
+    share = Grading(setup).share(fineness) if _may_merge(setup) else 1.0
+    if halves and share <= WORTH_MERGING:
+        share /= 2  # the finest cells lie along surfaces
+    needed = bytes_needed(int(share * growth * sites), species, len(setup.description.reactions))
+    needed += growth * sites * (BYTES_A_NODE + BYTES_A_SITE * species)
+    if needed > BUDGET or growth * len(grid) > MAX_NODES:
+        return f"need over {BUDGET / 1e9:g} GB"
+    return ""
+
+
+def _cells(setup: Setup) -> str:
+    own = np.count_nonzero(setup.lattices.volumes.any(axis=1))
+    if not setup.merging:
+        return f"in {own} cells"
+    merged = setup.merging(setup.network("ode", np.random.default_rng(0))).network
+    return f"in {np.count_nonzero(merged.volumes.any(axis=1))} cells merged from {own}"

@@ -10,7 +10,7 @@ SIDE = {2: 1024, 3: 128}  # most pixels along a block
 KEPT_BYTES = 4e8  # of each image, for neighbouring tiles to use again
 
 
-class Blocks:
+class KeptImage:
     """`make` gives the pixels from one corner up to another. They must not depend on the blocks."""
 
     def __init__(
