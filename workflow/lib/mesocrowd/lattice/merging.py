@@ -15,7 +15,7 @@ from mesocrowd.local.graph import Graph
 from mesocrowd.local.leaning import Driven, fitted_conductances
 from mesocrowd.local.uptake import Drive, fitted_uptakes
 
-TOLERANCE = 1e-5  # of the drives
+TOLERANCE = 1e-4  # of the drives
 LONG = 3  # blocks; a gradient that is held at the ends of a shorter line would be straightened
 LEAST = 1e-3  # a merged conductance lies between this share of the sum of its links', and that sum
 

@@ -65,7 +65,7 @@ def first_try(spec: Mapping[str, Any], sources: Sources) -> tuple[float, float]:
 def refined(set_up: Callable[[Any], Setup], h: float, pixel: float) -> tuple[Setup, Estimate]:
     """The model on the first lattice that meets its tolerance, or on the last that is possible.
 
-    Each step halves h, or the merged cells, or both: whichever holds much of the error.
+    Each step halves either h or the merged cells, whichever hold more of the error.
     """
     setup, fineness = set_up(h), FINENESS
     while True:
@@ -78,11 +78,10 @@ def refined(set_up: Callable[[Any], Setup], h: float, pixel: float) -> tuple[Set
         if estimate.worst <= tolerance:
             setup.notes.append(f"h: auto chose {reached}")
             return setup, estimate
-        at_pixels = h < 1.001 * pixel
-        halves = estimate.near > tolerance / 2 and not at_pixels
-        finer = estimate.far > tolerance / 2 or (not halves and estimate.near < tolerance)
-        fineness *= 1 + finer
-        if limit := _limit(setup, fineness, halves) if halves or finer else "cut the pixels":
+        halves = estimate.near > estimate.far and h > 1.001 * pixel
+        fineness *= 1 if halves else 2
+        stuck = not halves and (estimate.near > tolerance or not setup.merging)
+        if limit := "cut the pixels" if stuck else _limit(setup, fineness, halves):
             warning = f"h: auto stopped at {reached}, since a finer lattice would {limit}."
             return setup, replace(estimate, warning=warning)
         if halves:
