@@ -39,7 +39,7 @@ def _spelt(part: Any) -> str:
         return _spelt(list(part.items()))
     if isinstance(part, list | tuple):
         return f"({','.join(map(_spelt, part))})"
-    if hasattr(part, "shape") and not type(part).__module__.startswith(__package__):
+    if hasattr(part, "__getitem__") and not type(part).__module__.startswith(__package__):
         return _of_pixels(part)  # the images of this package are made from others
     own = [getattr(part, each.name) for each in fields(part) if each.name not in WORDS]
     return type(part).__name__ + _spelt(own)

@@ -88,11 +88,17 @@ def census(values: Pixels, name: str) -> tuple[Counter[float], bool]:
         likely = {*counts} if number else {block.min().item(), block.max().item()}
         found = {a: int(np.count_nonzero(block == a)) for a in likely} if len(likely) <= FEW else {}
         if sum(found.values()) < block.size:
-            found = dict(
-                zip(*(a.tolist() for a in np.unique(block, return_counts=True)), strict=True)
-            )
+            found = _counted(block)
         counts.update(found)
     return counts, exact
+
+
+def _counted(values: np.ndarray) -> dict[float, int]:
+    """Labels come in long runs, and so only the first pixel of each run is sorted."""
+    starts = np.append(0, 1 + np.flatnonzero(values[1:] != values[:-1]))
+    distinct, run = np.unique(values[starts], return_inverse=True)
+    counts = np.bincount(run, np.diff(starts, append=len(values))).astype(int)
+    return dict(zip(distinct.tolist(), counts.tolist(), strict=True))
 
 
 def solid_of(values: Pixels, options: Options, coloured: bool, ambiguity: str) -> Solid:
