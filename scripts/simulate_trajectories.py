@@ -28,7 +28,9 @@ def main(job: Job) -> None:
         checkpoint_in(place) as checkpoint,
     ):
         model = set_up(
-            spec, None, lambda recipe, _: read_rates(job.input.rates[recipes.index(recipe)])
+            spec,
+            None,
+            lambda some, _: [read_rates(job.input.rates[recipes.index(a)]) for a in some],
         )
         part = simulate_part(model, [(job.wildcards.solver, runs)], checkpoint=checkpoint)
     job.seeds = [spec["seed"]] * 2

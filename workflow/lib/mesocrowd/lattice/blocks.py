@@ -8,6 +8,8 @@ import scipy
 
 from mesocrowd.lattice.grid import Grid
 
+UNIFORM = np.inf  # the fineness at which no cells merge
+
 
 @dataclass(frozen=True, eq=False)
 class Blocks:

@@ -19,11 +19,7 @@ from mesocrowd.readers import READING
 
 
 def completed(
-    geometry: dict[str, Any],
-    spec: Mapping[str, Any],
-    quantities: Quantities,
-    sources: Sources,
-    known: object = None,
+    geometry: dict[str, Any], spec: Mapping[str, Any], quantities: Quantities, sources: Sources
 ) -> dict[str, Any]:
     """The geometry with its defaults."""
     _check_object(geometry, sources)

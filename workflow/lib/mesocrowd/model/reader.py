@@ -74,7 +74,7 @@ class ModelReader:
             )
         if "geometry" in spec:
             self._geometry = read_geometry(spec["geometry"], self.quantities, "geometry")
-            self._geometry = completed(self._geometry, spec, self.quantities, sources, self._known)
+            self._geometry = completed(self._geometry, spec, self.quantities, sources)
         elif "compartments" in spec:
             raise InputError("compartments need a geometry. Add one, with the lattice's h.")
 

@@ -195,7 +195,7 @@ def compare(kind: str, dimension: int, seed: int, spacings: Sequence[int] = ()) 
             {
                 "automatic": h == "auto",
                 "h": result.about["h"],
-                "cells": int(result.maps["row"].max()) + 1,
+                "cells": result.about["cells"],
                 "error": abs(found["amount"] - true).max() / true.max(),
                 "estimate": found["error"].max() / found["amount"].max(),
             }

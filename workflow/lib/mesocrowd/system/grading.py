@@ -6,13 +6,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from mesocrowd.geometry.regions import EVERYWHERE
-from mesocrowd.lattice.blocks import Blocks, distances_from
+from mesocrowd.lattice.blocks import UNIFORM, Blocks, distances_from
 from mesocrowd.model.events import Add, Convert, Scale
 from mesocrowd.solvers.coarse import SKIN, Merging, coarsened
 from mesocrowd.system.amounts import Adding
 from mesocrowd.system.setup import Setup
 
-UNIFORM = np.inf  # the fineness at which no cells merge
 SHARP = 0.25  # of a field's greatest value: a step of this much between two cells is an edge
 FURTHEST = 0.25  # of the box's longest side: cells grow no more beyond this distance from an edge
 

@@ -25,7 +25,7 @@ def identity(model: Setup, tasks: object) -> str:
 
     A prepared system keeps its lattices when its files change, so the files alone would not do.
     """
-    digest = hashlib.sha256(json.dumps([_code(), model.spec, repr(tasks)]).encode())
+    digest = hashlib.sha256(json.dumps([_code(), model.spec, repr(tasks), model.fineness]).encode())
     inputs = [model.geometry.sources / name for name in files_of(model.spec)]
     for part in (*_solved(model), *(part for source in inputs for part in _content(source))):
         if isinstance(part, np.ndarray) and part.dtype != object:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesocrowd.core.errors import SolveError
+from mesocrowd.lattice.blocks import UNIFORM
 from mesocrowd.model.fitted_box import PIXEL
 from mesocrowd.solvers.coarse import Merging
 from mesocrowd.system.course import Course
-from mesocrowd.system.grading import UNIFORM, Grading
+from mesocrowd.system.grading import Grading
 from mesocrowd.system.setup import Setup
 
 # Doubling h multiplies an error by 4 once the lattice is fine, and by 2 or less while it is coarse.
@@ -42,15 +43,13 @@ class Estimate:
     far: float = 0.0
 
 
-def estimate_errors(
-    model: Setup, totals: np.ndarray | None = None, fineness: float = UNIFORM
-) -> Estimate:
+def estimate_errors(model: Setup, totals: np.ndarray | None = None) -> Estimate:
     """`totals` are those of the equations, if they have been solved.
 
-    On a lattice that is graded to some `fineness`, the smallest cells are doubled first, and then
+    On a lattice that is graded, the smallest cells are doubled first, and then
     all others. The two changes are added up in size, since they may differ in sign.
     """
-    described, grading = model.description, Grading(model)
+    described, grading, fineness = model.description, Grading(model), model.fineness
     unknown = np.full((len(described.times), len(model.regions), len(model.readings.names)), np.nan)
     if described.spatial_tolerance is None:
         return Estimate(unknown)

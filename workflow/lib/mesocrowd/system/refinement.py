@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mesocrowd.core.errors import InputError
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.sources import Sources
+from mesocrowd.lattice.blocks import UNIFORM
 from mesocrowd.lattice.grid import MAX_NODES
 from mesocrowd.lattice.solving import BYTES_A_NODE
 from mesocrowd.model.defaults import first_image
@@ -18,17 +19,23 @@ from mesocrowd.model.quantities import Quantities
 from mesocrowd.model.species import read_geometry
 from mesocrowd.model.units import Units
 from mesocrowd.solvers.ode.equations import bytes_needed
-from mesocrowd.system.grading import UNIFORM, Grading
+from mesocrowd.system.grading import Grading
 from mesocrowd.system.lattice_error import Estimate, estimate_errors
 from mesocrowd.system.setup import Setup
 
 VOXELS = 8  # along the longest side, at the first try; the estimate means little on fewer
 BUDGET = 4e9  # bytes
 BYTES_A_SITE = 400  # for one species on the lattice before any merging, as measured on 64³ voxels
-FINENESS = (
-    2.0  # at first. The lattice that it is judged by then has neighbours up to twice as wide.
-)
+FINENESS = 2.0  # at first: in the coarser lattice that judges it, neighbours then differ twofold
 WORTH_MERGING = 0.5  # the greatest share of the sites that a graded lattice may keep
+
+
+class Choice(NamedTuple):
+    """A lattice to try. `pixel` is the least h, or 0 without an image."""
+
+    h: float | str
+    pixel: float
+    fineness: float = FINENESS
 
 
 def is_automatic(spec: Mapping[str, Any]) -> bool:
@@ -41,11 +48,8 @@ def with_spacing(spec: Mapping[str, Any], h: float | str) -> dict[str, Any]:
     return {**spec, "geometry": spec["geometry"] | {"h": h}}
 
 
-def first_try(spec: Mapping[str, Any], sources: Sources) -> tuple[float, float]:
-    """The first h, and the size of a pixel, which is 0 without an image.
-
-    Among compartments on an image, that h is a power of two in pixels.
-    """
+def first_try(spec: Mapping[str, Any], sources: Sources) -> Choice:
+    """Among compartments on an image, its h is a power of two in pixels."""
     units = Units.of(spec["units"]) if "units" in spec else None
     quantities = Quantities(units, spec.get("parameters", {}))
     geometry = read_geometry(with_spacing(spec, 1.0)["geometry"], quantities, "geometry")
@@ -58,34 +62,39 @@ def first_try(spec: Mapping[str, Any], sources: Sources) -> tuple[float, float]:
     else:
         sides = np.diff(image.extent, axis=0)[0]
     if pixel and "compartments" in spec:
-        return pixel * 2 ** max(0, math.floor(math.log2(sides.max() / VOXELS / pixel))), pixel
-    return float(sides.max() / VOXELS), pixel
+        doublings = math.floor(math.log2(sides.max() / VOXELS / pixel))
+        return Choice(pixel * 2**doublings if doublings > 0 else PIXEL, pixel)
+    return Choice(float(sides.max() / VOXELS), pixel)
 
 
-def refined(set_up: Callable[[Any], Setup], h: float, pixel: float) -> tuple[Setup, Estimate]:
+def refined(set_up: Callable[[Any], Setup], choice: Choice) -> tuple[Setup, Estimate, Choice]:
     """The model on the first lattice that meets its tolerance, or on the last that is possible.
 
     Each step halves either h or the merged cells, whichever hold more of the error.
     """
-    setup, fineness = set_up(h), FINENESS
+    setup = set_up(choice.h)
     while True:
-        estimate, h = _graded(setup, fineness), setup.lattices.grid.h
+        estimate, h = _graded(setup, choice.fineness), setup.lattices.grid.h
         tolerance = setup.description.spatial_tolerance
         if tolerance is None or np.isnan(estimate.worst):
             reason = estimate.remark or "spatial_tolerance is off."
             raise InputError(f"geometry.h: auto needs an error estimate. {reason} Give a number.")
-        reached = f"h = {h:g}, {_cells(setup)}, with an estimated error of {estimate.worst:.1%}"
         if estimate.worst <= tolerance:
-            setup.notes.append(f"h: auto chose {reached}")
-            return setup, estimate
-        halves = estimate.near > estimate.far and h > 1.001 * pixel
-        fineness *= 1 if halves else 2
+            setup.notes.append(f"h: auto chose {_reached(setup, estimate)}")
+            return setup, estimate, choice
+        halves = estimate.near > estimate.far and h > 1.001 * choice.pixel
+        fineness = choice.fineness * (1 if halves else 2)
         stuck = not halves and (estimate.near > tolerance or not setup.merging)
         if limit := "cut the pixels" if stuck else _limit(setup, fineness, halves):
-            warning = f"h: auto stopped at {reached}, since a finer lattice would {limit}."
-            return setup, replace(estimate, warning=warning)
+            warning = (
+                f"h: auto stopped at {_reached(setup, estimate)}, "
+                f"since a finer lattice would {limit}."
+            )
+            return setup, replace(estimate, warning=warning), choice
+        choice = choice._replace(fineness=fineness)
         if halves:
-            setup = set_up(PIXEL if h / 2 < 1.001 * pixel else h / 2)
+            choice = choice._replace(h=PIXEL if h / 2 < 1.001 * choice.pixel else h / 2)
+            setup = set_up(choice.h)
 
 
 def _graded(setup: Setup, fineness: float) -> Estimate:
@@ -93,8 +102,8 @@ def _graded(setup: Setup, fineness: float) -> Estimate:
     grading = Grading(setup)
     if not _may_merge(setup) or grading.share(fineness) > WORTH_MERGING:
         fineness = UNIFORM
-    setup.merging = grading.merging(fineness)
-    return estimate_errors(setup, fineness=fineness)
+    setup.merging, setup.fineness = grading.merging(fineness), fineness
+    return estimate_errors(setup)
 
 
 def _may_merge(setup: Setup) -> bool:
@@ -117,9 +126,10 @@ def _limit(setup: Setup, fineness: float, halves: bool) -> str:
     return ""
 
 
-def _cells(setup: Setup) -> str:
+def _reached(setup: Setup, estimate: Estimate) -> str:
     own = np.count_nonzero(setup.lattices.volumes.any(axis=1))
-    if not setup.merging:
-        return f"in {own} cells"
-    merged = setup.merging(setup.network("ode", np.random.default_rng(0))).network
-    return f"in {np.count_nonzero(merged.volumes.any(axis=1))} cells merged from {own}"
+    cells = f"{setup.cells} cells merged from {own}" if setup.merging else f"{own} cells"
+    return (
+        f"h = {setup.lattices.grid.h:g}, in {cells}, "
+        f"with an estimated error of {estimate.worst:.1%}"
+    )

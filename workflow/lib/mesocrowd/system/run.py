@@ -195,6 +195,7 @@ def _about(model: Setup) -> dict[str, Any]:
         "mesocrowd_version": __version__,
         "box": grid.box.limits,
         "h": grid.h,
+        "cells": model.cells,
         "periodic": list(grid.box.periodic),
         "y_down": any(rates.about["y_down"] for rates in tables)
         or bool(picture and picture["y_down"]),

@@ -11,6 +11,7 @@ import numpy as np
 from mesocrowd.core.errors import InputError, MesocrowdWarning
 from mesocrowd.geometry.regions import EVERYWHERE, Place
 from mesocrowd.kinetics.constants import MassAction
+from mesocrowd.lattice.blocks import UNIFORM
 from mesocrowd.lattice.walk import Walk
 from mesocrowd.model.baths import in_bath
 from mesocrowd.model.chemistry import Reaction
@@ -51,8 +52,9 @@ class Setup:
         By name, starting with 'all'.
     readings
         What triggers and the totals read off the amounts.
-    merging
-        What joins cells where they need not be fine, if `h: auto` has graded the lattice.
+    merging, fineness
+        What joins cells where they need not be fine, if `h: auto` has graded the lattice, and how
+        finely it did.
     warnings, notes
         Those given so far.
     """
@@ -62,6 +64,7 @@ class Setup:
         self.spec, self.geometry = spec, geometry
         description = self.description = geometry.model
         self.merging: Merging | None = None
+        self.fineness = UNIFORM
         self.names = [kind.name for kind in description.species]
         self._number = {name: k for k, name in enumerate(self.names)}
         self.warnings, self.notes = list[str](), list[str]()
@@ -82,6 +85,14 @@ class Setup:
         """The least number of molecules that is ever added; infinite if none is."""
         counts = [step.count for s in self.stages for step in s.steps if isinstance(step, Adding)]
         return min((count for count in counts if count > 0), default=np.inf)
+
+    @property
+    def cells(self) -> int:
+        """How many sites the solvers work on, after any merging."""
+        volumes = self.lattices.volumes
+        if self.merging:
+            volumes = self.merging(self.network("ode", np.random.default_rng(0))).network.volumes
+        return int(np.count_nonzero(volumes.any(axis=1)))
 
     def initial(self, rng: np.random.Generator | None) -> np.ndarray:
         """The amounts before any event: drawn, or their means if there is no `rng`."""

@@ -22,7 +22,7 @@ from mesocrowd.system.forecast import forecast
 from mesocrowd.system.geometry import Geometry, Solve
 from mesocrowd.system.lattice_error import Estimate
 from mesocrowd.system.permeation import ready_for_any_speed
-from mesocrowd.system.refinement import first_try, is_automatic, refined, with_spacing
+from mesocrowd.system.refinement import Choice, first_try, is_automatic, refined, with_spacing
 from mesocrowd.system.reporting import picture_of
 from mesocrowd.system.run import simulate
 from mesocrowd.system.setup import Setup
@@ -45,7 +45,7 @@ class System:
         self._geometry, self._known = Geometry(sources, rates_from), dict[Any, Any]()
         with naming(self._name):
             self._first = first_try(self._spec, sources) if is_automatic(self._spec) else None
-            first = with_spacing(self._spec, self._first[0]) if self._first else self._spec
+            first = with_spacing(self._spec, self._first.h) if self._first else self._spec
             self._quantities = ModelReader(first, sources, self._known).quantities
         self.parameters, self._said = dict(self._quantities.initial), set[str]()
 
@@ -84,26 +84,26 @@ class System:
         """
         with checkpoint_in(checkpoint) as kept, naming(self._name):
             folder = kept.place if kept else None
-            setup, estimate = self._chosen(parameters or {}, cores, progress, folder)
+            setup, estimate, _ = self._chosen(parameters or {}, cores, progress, folder)
             return simulate(setup, progress, cores, estimate, kept)
 
     def _chosen(
         self, parameters: Mapping[str, Any], cores: int, progress: bool, folder: Path | None = None
-    ) -> tuple[Setup, Estimate | None]:
+    ) -> tuple[Setup, Estimate | None, Choice | None]:
         """The model at its own h; or at the one that `h: auto` finds, with its errors."""
         at = partial(self._setup, parameters, cores, progress, folder=folder)
-        return refined(at, *self._first) if self._first else (at(), None)
+        return refined(at, self._first) if self._first else (at(), None, None)
 
     def _setup(
         self,
         parameters: Mapping[str, Any],
         cores: int,
         progress: bool,
-        h: float = 0.0,
+        h: float | str = 0.0,
         folder: Path | None = None,
     ) -> Setup:
         """The `folder` is where maps would be streamed to."""
-        h = h or (self._first[0] if self._first else 0.0)
+        h = h or (self._first.h if self._first else 0.0)
         spec, geometry = with_spacing(self._spec, h) if h else self._spec, self._geometry
         if parameters:
             values = {name: self._as_written(name, value) for name, value in parameters.items()}
@@ -193,9 +193,8 @@ def prepare(
     """
     system = System(model)
     with naming(system._name):
-        setup, estimate = system._chosen({}, cores, progress)
-        if estimate and system._first:  # later runs start from the lattice that was found
-            system._first = setup.lattices.grid.h, system._first[1]
+        # With h: auto, later runs start from the lattice that is found now.
+        setup, _, system._first = system._chosen({}, cores, progress)
         setup.network(setup.description.solvers[0], np.random.default_rng(0))
         picture_of(setup.geometry)
         for kind in setup.description.species:
