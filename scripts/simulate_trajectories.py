@@ -2,10 +2,11 @@
 
 import json
 import warnings
+from typing import Any
 
 from mesocrowd.core.checkpoints import checkpoint_in
 from mesocrowd.geometry.sources import Sources
-from mesocrowd.lattice.rates import read_rates
+from mesocrowd.lattice.rates import Rates, read_rates
 from mesocrowd.model.description import with_files
 from mesocrowd.model.reader import ModelReader
 from mesocrowd.pipeline.job import Job, run
@@ -19,6 +20,10 @@ def main(job: Job) -> None:
     files = dict(zip(job.params.files, job.input.files, strict=True))
     spec = with_files(given, files) | {"trajectories": runs.stop}
     recipes = ModelReader(spec, Sources()).recipes
+
+    def stored(some: list[dict[str, Any]], _: Sources) -> list[Rates]:
+        return [read_rates(job.input.rates[recipes.index(recipe)]) for recipe in some]
+
     results = job.output.totals.parents[1]  # a draft lies in a folder of its own there
     place = results / ".checkpoints" / "-".join(job.wildcards.values()).replace("/", ",")
     # The warnings travel with the tables, and the job that joins them gives each once.
@@ -27,11 +32,7 @@ def main(job: Job) -> None:
         warnings.catch_warnings(action="ignore", category=UserWarning),
         checkpoint_in(place) as checkpoint,
     ):
-        model = set_up(
-            spec,
-            None,
-            lambda some, _: [read_rates(job.input.rates[recipes.index(a)]) for a in some],
-        )
+        model = set_up(spec, None, stored)
         part = simulate_part(model, [(job.wildcards.solver, runs)], checkpoint=checkpoint)
     job.seeds = [spec["seed"]] * 2
     write_table(job.output.totals, "totals", part.totals, part.about | {"model": given})

@@ -56,4 +56,4 @@ def _of_array(values: np.ndarray) -> str:
     # In the order in which it lies in memory, since turning a large image is slow.
     order = np.argsort(values.strides)[::-1]
     data = np.ascontiguousarray(values.transpose(order)).reshape(-1).view(np.uint8)
-    return f"{values.dtype.str}{values.shape}{order}{hashlib.sha256(data).hexdigest()}"
+    return f"{values.dtype.str}{values.shape}{order}{hashlib.sha256(data.data).hexdigest()}"

@@ -99,7 +99,7 @@ class Merged:
         A gradient enters by these. In a cell that touches no wall, it would else hardly flow.
         """
         grid, spaces = self._grid, groups_of(len(indices), self._cells.links).astype(np.int64)
-        found = grid.on_walls(indices).reshape(len(indices), -1, 2).any(axis=2).T
+        found = np.asarray(grid.on_walls(indices).reshape(len(indices), -1, 2).any(axis=2)).T
         for axis in np.flatnonzero(np.logical_not(grid.box.periodic)):
             along, across = indices[:, axis], indices * (np.arange(grid.dimension) != axis)
             line = np.unique(spaces * len(grid) + grid.number(across), return_inverse=True)[1]
@@ -108,7 +108,7 @@ class Merged:
             np.maximum.at(last, line, along)
             long = (last - first)[line] >= LONG * 2 ** self._levels.clip(1)
             found[axis] |= long & ((along == first[line]) | (along == last[line]))
-        return np.asarray(found)
+        return found
 
     def _fit(self) -> tuple[np.ndarray, np.ndarray]:
         cells, parents, d = self._cells, self.parents, self._grid.dimension

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,7 @@ def solve_together(
     """
     require_positive(cores=cores)
     cached = cached and cache.folder() is not None
-    found = [cache.load(each.fingerprint) if cached else None for each in problems]
+    found: list[Any] = [cache.load(each.fingerprint) if cached else None for each in problems]
     if missing := [each for each, known in zip(problems, found, strict=True) if known is None]:
         begun, tiles = time.monotonic(), missing[0].scheme.pieces
         name = " ".join(each.fingerprint for each in missing) if cached else ""

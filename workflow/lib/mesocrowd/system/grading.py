@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from mesocrowd.geometry.regions import EVERYWHERE
 from mesocrowd.lattice.blocks import UNIFORM, Blocks, distances_from
+from mesocrowd.lattice.merging import Merged
 from mesocrowd.model.events import Add, Convert, Scale
 from mesocrowd.solvers.coarse import SKIN, Merging, coarsened
 from mesocrowd.system.amounts import Adding
@@ -36,7 +38,7 @@ class Grading:
         """None if those `blocks` are the voxels themselves."""
         if not (blocks := self.blocks(fineness, least)).levels.any():
             return None
-        known = self._model.geometry.once("merged", dict)
+        known = self._model.geometry.once("merged", dict[Any, Merged])
         return partial(coarsened, classes=self._classes, blocks=blocks, known=known)
 
     def share(self, fineness: float) -> float:
@@ -87,19 +89,18 @@ class Grading:
         model, lattices = self._model, self._lattices
         yield from (region.shares[:, species] for region in model.regions.values())
         places = {action.where.place for action in self._actions}
-        places |= {each.place for each in (*model.description.reactions, *lattices.species)}
+        places |= {reaction.place for reaction in model.description.reactions}
+        places |= {kind.place for kind in lattices.species}
         for place in places - {EVERYWHERE}:
             yield lattices.molecules_in(place, species)
         capacities = (lattices.volumes * lattices.partitions)[:, species].clip(1e-300)
         for step in (step for stage in model.stages for step in stage.steps):
             if step.species == species:
-                added = isinstance(step, Adding)
-                yield step.odds / capacities if added else step.odds * step.offspring
+                yield step.odds * (1 / capacities if isinstance(step, Adding) else step.offspring)
 
     @cached_property
     def _actions(self) -> list[Add | Scale | Convert]:
         described = self._model.description
-        events = *described.initial, *described.events, *described.dynamics.triggered
-        return [
-            a for event in events for a in event.actions if isinstance(a, Add | Scale | Convert)
-        ]
+        timed = [a for event in (*described.initial, *described.events) for a in event.actions]
+        triggered = [a for event in described.dynamics.triggered for a in event.actions]
+        return [a for a in (*timed, *triggered) if isinstance(a, Add | Scale | Convert)]

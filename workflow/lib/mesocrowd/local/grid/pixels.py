@@ -14,7 +14,7 @@ def of_pixels(
     """Each cell with free space is a state. The arguments are those of `solve_flows`."""
     assert cells.sides is not None
     volumes = cells.volumes()
-    live, count = volumes > 0, np.count_nonzero(volumes)
+    live, count = volumes > 0, int(np.count_nonzero(volumes))
     state = np.full(cells.shape, -1)
     state[live] = np.arange(count)
     voxels, capacities = np.argwhere(live), cells.capacities()[live].astype(float)
