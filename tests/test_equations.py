@@ -7,7 +7,8 @@ from scipy.integrate import solve_ivp
 
 from mesocrowd import SolveError, run_model
 from mesocrowd.core import schemas
-from mesocrowd.solvers.ode import bdf
+from mesocrowd.solvers.ode import bdf, unknowns
+from mesocrowd.solvers.ode.deterministic import Deterministic
 from mesocrowd.solvers.ode.equations import Equations
 from mesocrowd.solvers.ode.steady import steady_state
 from mesocrowd.system.run import simulate
@@ -109,3 +110,24 @@ def test_the_steady_state_of_binding():
     found = steady_state(*binding(), 1e-8, 200.0)
     bound = min(np.roots([1, -(500 + 2 / 5 * 64), 300 * 200]))
     assert found * 64 == pytest.approx(np.tile([300 - bound, 200 - bound, bound], (64, 1)), 1e-7)
+
+
+def test_threads_change_no_bit(monkeypatch):
+    monkeypatch.setattr(unknowns, "GRAIN", 20)
+    (network, start), times = binding(), np.array([0.1, 30])
+    one, three = (Deterministic(network, 1e-5, 200.0, n).states(start, times) for n in (1, 3))
+    assert len(unknowns.Unknowns(network, 3).species_cuts) == 4
+    assert (np.array(list(one)) == np.array(list(three))).all()
+
+
+@pytest.mark.parametrize("supply", [[], [("0 -> A", 1), ("A -> 0", 0.3)]])
+def test_a_run_at_equilibrium_strides_to_its_end(supply):
+    reactions = [("A + B -> C", 5), ("C -> A + B", 2), *supply]
+    initial = [{"species": "A", "count": 300, "at": [0, 0]}, {"species": "B", "count": 200}]
+    network, start = prepared(model("ABC", reactions, initial, {"box": [0, 8, 0, 8], "h": 1}))
+    steps, found = [], []
+    for end in (1e3, 1e15):
+        ticks, solver = [], Deterministic(network, 1e-6, 200.0)
+        found += [a for _, a, _ in solver.follow(start, 0.0, np.array([end]), tick=ticks.append)]
+        steps.append(len(ticks))
+    assert steps[1] < steps[0] + 150 and found[1] == pytest.approx(found[0], rel=1e-5)

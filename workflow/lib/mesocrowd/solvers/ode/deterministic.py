@@ -10,10 +10,9 @@ from mesocrowd.core.errors import SolveError
 from mesocrowd.model.expressions import TIME
 from mesocrowd.solvers.network import Network
 from mesocrowd.solvers.ode import bdf, mixed
-from mesocrowd.solvers.ode.equations import Equations
+from mesocrowd.solvers.ode.equations import NOISE, Equations
 from mesocrowd.solvers.switches import Watch, first_change
 
-NOISE = 10  # tolerances by which an amount may lie below 0, before the cause is looked for
 STALLED = 50  # steps in which nothing changes, after which an equilibrium is looked for
 GROWN = 0.5  # of the size that an amount's tolerance refers to
 Solver = bdf.Stepper | mixed.Stepper

@@ -1,26 +1,32 @@
 """The reaction-diffusion equations of a network.
 
-Unknowns are mean amounts, in one vector in which the site varies fastest. Two of a kind meet at
-the rate k·n².
+The unknowns are mean amounts. A vector has all species and sites, with the site varying fastest,
+unless it is said to be packed (see `Unknowns`).
 """
 
+import itertools
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from mesocrowd.core.errors import SolveError
-from mesocrowd.core.jit import kernel
+from mesocrowd.core.jit import summing_kernel
+from mesocrowd.core.threads import side_by_side
 from mesocrowd.model.expressions import TIME, names_in
 from mesocrowd.solvers.network import Channel, Network
 from mesocrowd.solvers.ode import bdf
+from mesocrowd.solvers.ode.diffusion import Diffusion
 from mesocrowd.solvers.ode.laws import Laws
-from mesocrowd.solvers.ode.preconditioner import STIFF, Hierarchy
+from mesocrowd.solvers.ode.mass_action import MassAction
+from mesocrowd.solvers.ode.preconditioner import Column, Lattice
+from mesocrowd.solvers.ode.unknowns import Unknowns
 
-CHUNK = 256  # sites whose reactions are worked out together, so that they stay in the cache
 TRACE = 1e-3  # of the scarcest species' amount: below it, errors count absolutely
 RUNNING_OUT = 1e-3  # of a trace: where a law that ignores its reactant is turned down
+MOST_DECADES = 40  # between the time that a species takes to level off and the end of a run
+NOISE = 10  # tolerances by which an amount may lie below 0, before the cause is looked for
 ROUNDING = 2e-14  # of the sum of some flows
 
 
@@ -34,19 +40,20 @@ class Equations:
     """What an integrator asks of a network. Its time counts from the start of an interval."""
 
     def __init__(self, network: Network, tolerance: float, threads: int = 1) -> None:
-        self._network, self._tolerance, self._threads = network, tolerance, threads
-        count, kinds = network.volumes.shape
-        self.shape = kinds, count
-        # By species and site: the unknown that the site's reactions take and make.
-        self._rows = (network.sites.hosts.T + count * np.arange(kinds)[:, None]).astype(np.int32)
-        self._guests = np.flatnonzero(self._rows.ravel() != np.arange(kinds * count))
+        self._network, self._tolerance = network, tolerance
+        self.shape, self.unknowns = network.volumes.shape[::-1], Unknowns(network, threads)
+        self.laws, self._mass_action = (
+            Laws(network, self.unknowns),
+            MassAction(network, self.unknowns),
+        )
         self._moving = any(len(jumps.rates) for jumps in network.jumps)
-        self.laws = Laws(network, self._seen(network.volumes.T.ravel()))
         self._timed = any(TIME in names_in(channel.law or 0.0) for channel in network.channels)
-        self._mass_action = [channel for channel in network.channels if channel.law is None]
-        self._tables = _tables(self._mass_action, count)
         volumes = network.capacities.T
-        self._sizes = (volumes / volumes.mean(axis=1, keepdims=True).clip(1e-300)).clip(1e-3)
+        sizes = (volumes / volumes.mean(axis=1, keepdims=True).clip(1e-300)).clip(1e-3)
+        self._sizes = self.unknowns.packed(sizes.ravel())
+        self._tolerances = np.full(self.shape[0], float(tolerance))
+        for k in network.mixed:  # its one site is not to be lost in the mean square
+            self._tolerances[k] /= self.unknowns.counts[k] ** 0.5
         self._trace, self._start, self._last = 0.0, 0.0, np.inf
 
     def begin(self, start: float, end: float, amounts: np.ndarray, scarcest: float) -> None:
@@ -61,26 +68,44 @@ class Equations:
             )
         absent = ~amounts.reshape(self.shape).any(axis=1)
         later = np.linspace(0, end - start, 8)[1:] if self._timed and absent.any() else ()
-        slopes = np.nan_to_num(
-            [slope, *(self.slope(time, amounts) for time in later)], posinf=0, neginf=0
+        slopes = itertools.chain([slope], (self.slope(time, amounts) for time in later))
+        totals = np.nan_to_num(
+            [a.reshape(self.shape).sum(axis=1) for a in slopes], posinf=0, neginf=0
         )
-        made = abs(slopes.reshape(-1, *self.shape).sum(axis=2)).max(axis=0)[absent] * (end - start)
-        self._set_trace(min(scarcest, TRACE * made[made > 0].min(initial=np.inf)))
+        if (making := abs(totals).max(axis=0) * absent).any():
+            growth = (slope.reshape(self.shape).clip(0) * absent[:, None]).ravel()
+            duration = self._time_to_gather(amounts, growth, making > 0, end - start)
+            self._set_trace(min(scarcest, TRACE * duration * making[making > 0].min()))
+
+    def _time_to_gather(
+        self, amounts: np.ndarray, growth: np.ndarray, made: np.ndarray, duration: float
+    ) -> float:
+        """The `duration`, unless what is `made` levels off so early that it stays a trace."""
+        for _ in range(MOST_DECADES):
+            if not duration * self.turnover(amounts + duration * growth)[made].max() > TRACE**-2:
+                break
+            duration /= 10
+        return duration
 
     def slope(self, time: float, amounts: np.ndarray) -> np.ndarray:
         """The time derivative."""
-        seen, reacting = self._seen(amounts), np.zeros(self.shape)
-        if self._mass_action:
-            _react(seen, reacting, *self._tables)
-        if self.laws.channels:
-            self.laws.add(self.clock(time), seen, reacting)
-        result = reacting.ravel()
-        if len(self._guests):
-            owed, result[self._guests] = result[self._guests], 0
-            np.add.at(result, self._rows.ravel()[self._guests], owed)
+        packed = self.unknowns.packed(amounts)
+        slope = np.empty(len(packed))
+        self.residual(packed, time, packed, 1.0, slope)
+        return self.unknowns.unpacked(slope)
+
+    def residual(
+        self, known: np.ndarray, time: float, packed: np.ndarray, step: float, out: np.ndarray
+    ) -> None:
+        """Set `out` to known − packed + step · slope."""
         if self._moving:
-            result += self._diffusion @ amounts
-        return result
+            self._lattice.diffusion.residual(known, packed, step, out)
+        else:
+            np.subtract(known, packed, out)
+        if self._mass_action.channels:
+            self._mass_action.add(packed, step, out)
+        if self.laws.channels:
+            self.laws.add(self.clock(time), packed, step, out)
 
     def clock(self, time: float) -> float:
         """The model's time."""
@@ -88,10 +113,12 @@ class Equations:
 
     def rates(self, time: float, amounts: np.ndarray) -> Iterator[tuple[Channel, np.ndarray]]:
         """Each channel's events per time, by site."""
-        seen = self._seen(amounts)
-        yield from self.laws.rates(self.clock(time), seen)
-        for channel in self._mass_action:
-            yield channel, channel.constants * seen[list(channel.reactants)].prod(axis=0)
+        seen = self.unknowns.seen(self.unknowns.packed(amounts))
+        laws = self.laws.rates(self.clock(time), seen)
+        for channel, rates in itertools.chain(laws, self._mass_action.rates(seen)):
+            by_site = np.zeros(self.shape[1])
+            by_site[self.unknowns.reacting] = rates
+            yield channel, by_site
 
     def undefined(self, time: float, amounts: np.ndarray) -> str | None:
         """The name of a channel that has no finite rate."""
@@ -114,13 +141,26 @@ class Equations:
                 net[k] += change * rates.sum()
                 flows.append((k, abs(change * rates).sum()))
         totals, least = gross.sum(axis=1), 1 / weights.reshape(self.shape).max(axis=1) / duration
-        gross = gross.ravel() + abs(self._diffusion) @ abs(amounts)
+        gross = gross.ravel() + 2 * self.unknowns.unpacked(self._lattice.diffusion.leaving) * abs(
+            amounts
+        )
         return bool(
             ((abs(slope) <= ROUNDING * gross) | (negligible & (slope * amounts < 0))).all()
             and (abs(net) <= ROUNDING * totals).all()
             # A slow reaction must not be lost in the rounding of fast ones.
             and all(flow < least[k] or flow > 1e6 * ROUNDING * totals[k] for k, flow in flows)
         )
+
+    def turnover(self, amounts: np.ndarray) -> np.ndarray:
+        """By species: the greatest rate at which a molecule jumps or is used up."""
+        lost = np.zeros(self.shape)
+        for channel, rates in self.rates(0.0, amounts):
+            for k, change in channel.changes.items():
+                lost[k] += np.maximum(-change * rates, 0)
+        rates = lost * self.weights(amounts) * self._tolerances[:, None]
+        if self._moving:
+            rates += self.unknowns.unpacked(self._lattice.diffusion.leaving).reshape(self.shape)
+        return rates.max(axis=1)
 
     def without_noise(self, amounts: np.ndarray) -> np.ndarray:
         """With 0 for what is negative, unless the species is known to be so."""
@@ -129,66 +169,52 @@ class Equations:
 
     def weights(self, amounts: np.ndarray) -> np.ndarray:
         """One over the error that each unknown may have, by species and site."""
-        sizes = abs(amounts).reshape(self.shape)
-        sizes += (0.1 * sizes.mean(axis=1, keepdims=True) + self._trace) * self._sizes
-        if self._network.mixed:  # their one site is not to be lost in the mean square
-            sizes[list(self._network.mixed)] /= self.shape[1] ** 0.5
-        return np.divide(1 / self._tolerance, sizes.clip(1e-290, out=sizes), out=sizes)
+        weights = np.empty(self.unknowns.size)
+        self.weigh(self.unknowns.packed(amounts), weights)
+        return self.unknowns.unpacked(weights).reshape(self.shape)
 
-    def preconditioner(self, time: float, amounts: np.ndarray, step: float) -> bdf.Preconditioner:
+    def weigh(self, packed: np.ndarray, weights: np.ndarray) -> None:
+        """The same, packed."""
+        floor = self._sizes, 0.1 / self.shape[1], self._trace
+        arguments = self.unknowns.bounds, packed, *floor, self._tolerances, weights
+        side_by_side(_weigh, self.unknowns.species_cuts, *arguments)
+
+    def preconditioner(self, time: float, packed: np.ndarray, step: float) -> bdf.Preconditioner:
         """Roughly solves (1 − step · Jacobian) x = b."""
-        if self.shape[1] == 1:
-            nudges, slope = 1e-7 * (abs(amounts) + self._trace), self.slope(time, amounts)
-            changes = np.array([self.slope(time, amounts + a) - slope for a in np.diag(nudges)])
-            matrix = np.eye(len(amounts)) - step * np.nan_to_num(changes.T / nudges)
-            factors = linalg.lapack.dgetrf(matrix)[:2]
-            return lambda right_side: linalg.lapack.dgetrs(*factors, right_side)[0]
-        return self._hierarchy.solver(self._stiff_jacobian(time, amounts, step), step)
+        if self.shape[1] > 1:
+            weights = np.empty(len(packed))
+            self.weigh(packed, weights)
+            return self._lattice.preconditioner(self._jacobian(time, packed), 1 / weights, step)
+        nudges, slope = 1e-7 * (abs(packed) + self._trace), self.slope(time, packed)
+        changes = np.array([self.slope(time, packed + a) - slope for a in np.diag(nudges)])
+        matrix = np.eye(len(packed)) - step * np.nan_to_num(changes.T / nudges)
+        factors = linalg.lapack.dgetrf(matrix)[:2]
+        return lambda b, x: np.copyto(x, linalg.lapack.dgetrs(*factors, b)[0])
 
     def _set_trace(self, least: float) -> None:
-        self._trace = TRACE * least / self.shape[1] if least < np.inf else 1e-200
+        self._trace = float(TRACE * least / self.shape[1]) if least < np.inf else 1e-200
         self.laws.set_scarce(RUNNING_OUT * self._trace * self._sizes)
 
-    def _seen(self, amounts: np.ndarray) -> np.ndarray:
-        return amounts[self._rows] if len(self._guests) else amounts.reshape(self.shape)
-
     @cached_property
-    def _diffusion(self) -> sparse.csr_array:
-        return _diffusion(self._network)
+    def _lattice(self) -> Lattice:
+        return Lattice(Diffusion.of(self._network, self.unknowns), self.unknowns.rows)
 
-    @cached_property
-    def _hierarchy(self) -> Hierarchy:
-        return Hierarchy(self._diffusion, self._network.capacities.T.ravel(), self._network.sites)
+    def _jacobian(self, time: float, packed: np.ndarray) -> Column:
+        """That of the reactions, one species at a time."""
+        seen, mixed = self.unknowns.seen(packed), self._network.mixed
+        of_laws = self.laws.partials(self.clock(time), seen, self._trace)
 
-    def _partials(self, time: float, seen: np.ndarray) -> Iterator[tuple[Channel, int, np.ndarray]]:
-        """The derivative of each channel's rate by each of its species, at all sites."""
-        for channel in self._mass_action:
-            for n, species in enumerate(channel.reactants):
-                partner = seen[channel.reactants[1 - n]] if len(channel.reactants) == 2 else 1.0
-                yield channel, species, channel.constants * np.maximum(partner, 0)
-        yield from self.laws.partials(self.clock(time), seen, self._trace)
+        def column(source: int) -> tuple[np.ndarray, np.ndarray]:
+            partials = [*self._mass_action.partials(seen, source), *of_laws(source)]
+            changed = {k for channel, _ in partials for k in channel.changes}
+            # A bath would join all its partners into one block.
+            targets = sorted(k for k in changed if (k in mixed) == (source in mixed))
+            if not targets:
+                return np.empty(0, int), seen[:0]
+            changes = [[channel.changes.get(k, 0.0) for channel, _ in partials] for k in targets]
+            return np.array(targets), np.array(changes, float) @ np.array([a for _, a in partials])
 
-    def _stiff_jacobian(self, time: float, amounts: np.ndarray, step: float) -> sparse.coo_array:
-        """The reactions' Jacobian; only its diagonal where a species reacts little in a step."""
-        entries: dict[int, dict[int, np.ndarray]] = {}
-        for channel, source, partial in self._partials(time, self._seen(amounts)):
-            column = entries.setdefault(source, {})
-            for target, change in channel.changes.items():
-                column[target] = column.get(target, 0.0) + change * partial
-        parts = [(np.empty(0), np.empty(0, np.int32), np.empty(0, np.int32))]
-        while entries:
-            source, column = entries.popitem()
-            stiff = (
-                source in self._network.mixed
-                or step * np.max([abs(values) for values in column.values()], axis=0) > STIFF
-            )
-            for target, values in column.items():
-                if (source in self._network.mixed) != (target in self._network.mixed):
-                    continue  # a bath would join all its partners into one block
-                kept = (values != 0) & (stiff | (target == source))
-                parts.append((values[kept], self._rows[target, kept], self._rows[source, kept]))
-        values, targets, sources = map(np.concatenate, zip(*parts, strict=True))
-        return sparse.coo_array((values, (targets, sources)), self._diffusion.shape)
+        return column
 
     @cached_property
     def _conserved(self) -> np.ndarray:
@@ -218,48 +244,23 @@ class Equations:
         return amounts + abs(amounts) * (multipliers @ laws).clip(-1)[:, None]
 
 
-def _diffusion(network: Network) -> sparse.csr_array:
-    """The generator of all jumps."""
-    count, blocks = len(network.sites), []
-    for sources, targets, rates in network.jumps:
-        leaving = sparse.diags_array(np.bincount(sources, rates, count), dtype=float)
-        links = targets.astype(np.int32), sources.astype(np.int32)
-        blocks.append(sparse.csr_array((rates, links), (count, count)) - leaving)
-    return sparse.csr_array(sparse.block_diag(blocks, "csr"))
-
-
-def _tables(channels: list[Channel], count: int) -> tuple[np.ndarray, ...]:
-    """The arguments of `_react` that describe the channels."""
-    constants = np.array([channel.constants for channel in channels], float).reshape(-1, count)
-    pairs = np.array([(*channel.reactants, -1, -1)[:2] for channel in channels], np.int64)
-    starts = np.cumsum([0] + [len(channel.changes) for channel in channels])
-    changes = np.array([pair for c in channels for pair in c.changes.items()], float)
-    return constants, pairs.reshape(-1, 2), starts, changes.reshape(-1, 2)
-
-
-@kernel
-def _react(
-    amounts: np.ndarray,
-    slope: np.ndarray,
-    constants: np.ndarray,
-    reactants: np.ndarray,
-    starts: np.ndarray,
-    changes: np.ndarray,
+@summing_kernel
+def _weigh(
+    first: int,
+    last: int,
+    bounds: np.ndarray,
+    packed: np.ndarray,
+    sizes: np.ndarray,
+    share: float,
+    trace: float,
+    tolerances: np.ndarray,
+    weights: np.ndarray,
 ) -> None:
-    """Add mass action to `slope`. `changes` has rows (species, change), channel after channel."""
-    rates = np.empty(CHUNK)
-    for first in range(0, amounts.shape[1], CHUNK):
-        last = min(first + CHUNK, amounts.shape[1])
-        for channel in range(len(constants)):
-            own = constants[channel, first:last]
-            for i in range(len(own)):
-                rates[i] = own[i]
-            for species in reactants[channel]:
-                if species >= 0:
-                    present = amounts[species, first:last]
-                    for i in range(len(present)):
-                        rates[i] *= present[i]
-            for k in range(starts[channel], starts[channel + 1]):
-                changed, change = slope[int(changes[k, 0]), first:last], changes[k, 1]
-                for i in range(len(changed)):
-                    changed[i] += change * rates[i]
+    """An error is relative to the amount, plus a `share` of its species' total and a `trace`."""
+    for species in range(first, last):
+        low, high, total = np.uint64(bounds[species]), np.uint64(bounds[species + 1]), 0.0
+        for i in range(low, high):
+            total += abs(packed[i])
+        floor, strictness = share * total + trace, 1 / tolerances[species]
+        for i in range(low, high):
+            weights[i] = strictness / max(abs(packed[i]) + floor * sizes[i], 1e-290)

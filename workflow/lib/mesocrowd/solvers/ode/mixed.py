@@ -6,6 +6,7 @@ import numpy as np
 from scipy.integrate import LSODA
 
 from mesocrowd.solvers.ode import bdf
+from mesocrowd.solvers.ode.equations import Equations
 
 STRICTER = 0.1  # LSODA's tolerance over the model's, which makes it as accurate as on a lattice
 PATIENCE = 1000  # steps, which must double the time or cover a SHARE of what is left
@@ -22,7 +23,7 @@ class Stepper:
     """
 
     def __init__(
-        self, equations: bdf.Equations, start: np.ndarray, stop: float, tolerance: float
+        self, equations: Equations, start: np.ndarray, stop: float, tolerance: float
     ) -> None:
         self._equations, self._stop, self._tolerance = equations, stop, STRICTER * tolerance
         self.time, self.state, self._eased = 0.0, start, False
