@@ -8,13 +8,15 @@ random number that has just chosen reacting over jumping, and so nearly always p
 import contextlib
 import io
 import os
+import resource
 import shutil
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
-from timing import timed
+from timing import geometric_mean
 
 from mesocrowd.core import schemas
 from mesocrowd.solvers.ssa.stochastic import Stochastic
@@ -23,6 +25,7 @@ from mesocrowd.system.system import set_up
 COUNTS = {"A": 6000, "B": 6000, "C": 0}
 BIND = 1e-3
 DURATION, OUTPUTS = 1.0, 5
+TIMES = np.linspace(0, DURATION, OUTPUTS + 1)[1:]
 DIFFUSIVITIES = (0.3, 1.0, 3.0)
 ANSWER_RUNS = 2
 
@@ -43,18 +46,28 @@ def prepared(side, counts, diffusivity=1.0, release=0.0):
     return Stochastic(model.network("ssa", rng)), model.initial(rng), rng
 
 
+def busy(work, repeats):
+    """The least CPU seconds of a few calls, with those of the processes that they wait for."""
+
+    def used():
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.process_time() + children.ru_utime + children.ru_stime
+
+    marks = [used()]
+    for _ in range(repeats):
+        work()
+        marks.append(used())
+    return np.diff(marks).min()
+
+
 def ours(diffusivity):
     """The seconds of a run, and the mean number of complexes at each output after the start."""
     solver, start, rng = prepared(11, COUNTS, diffusivity)
 
     def course():
-        counts = start
-        return [
-            (counts := solver.advance(counts, DURATION / OUTPUTS, rng))[:, 2].sum()
-            for _ in range(OUTPUTS)
-        ]
+        return [counts[:, 2].sum() for _, counts, _ in solver.follow(start, 0.0, TIMES, rng)]
 
-    return timed(course)[0], np.mean([course() for _ in range(ANSWER_RUNS)], axis=0)
+    return busy(course, 3), np.mean([course() for _ in range(ANSWER_RUNS)], axis=0)
 
 
 def peer(diffusivity, folder):
@@ -79,7 +92,7 @@ def peer(diffusivity, folder):
 
     def seconds(solver):
         command = [Path(solver.build_dir, solver.executable_name), "-t", "1", "-s", "1"]
-        return timed(lambda: subprocess.run(command, cwd=folder, capture_output=True), 2)[0]
+        return busy(lambda: subprocess.run(command, cwd=folder, capture_output=True), 3)
 
     solver = compiled(DURATION, OUTPUTS)
     results = [solver.run(seed=seed + 1, number_of_threads=1) for seed in range(ANSWER_RUNS)]
@@ -89,8 +102,7 @@ def peer(diffusivity, folder):
 
 def well_mixed():
     """The number of complexes at each output, by the rate equation."""
-    times = np.linspace(0, DURATION, OUTPUTS + 1)[1:]
-    return COUNTS["A"] - 1 / (1 / COUNTS["A"] + BIND * times)
+    return COUNTS["A"] - 1 / (1 / COUNTS["A"] + BIND * TIMES)
 
 
 def optimise_builds(folder):
@@ -104,9 +116,11 @@ def optimise_builds(folder):
 def run():
     with tempfile.TemporaryDirectory() as folder:
         optimise_builds(Path(folder))
+        leads = []
         for diffusivity in DIFFUSIVITIES:
             found = {"ours": ours(diffusivity), "SpatialPy": peer(diffusivity, Path(folder))}
-            print(f"γ₀ = {diffusivity}: {found['SpatialPy'][0] / found['ours'][0]:.1f}× our time")
+            leads.append(found["SpatialPy"][0] / found["ours"][0])
+            print(f"γ₀ = {diffusivity}: {leads[-1]:.1f}× our time")
             for name, (seconds, course) in found.items():
                 errors = course / well_mixed() - 1
                 print(
@@ -114,3 +128,4 @@ def run():
                     f"{errors[0]:+.1%} at first, {errors.mean():+.1%} on average",
                     flush=True,
                 )
+        print(f"geometric mean: {geometric_mean(leads):.1f}×")

@@ -47,8 +47,8 @@ UNWATCHED, TRACKED = 2**31 - 1, -1  # ceilings that no count passes, and that ev
 NEEDS = -3  # a step of a law's program: it is 0 without so many molecules of a species
 MAX_MOLECULES = 100_000_000
 BATCH = 128
+CACHED = 2**20  # bytes of tables, below which loading them ahead costs more than it saves
 SPARE = 32  # one part in so many
-PATIENCE = 4  # candidates turned down before a ceiling falls, for each leaf that reads it
 # Work is counted in plain jumps, which take 4 ns in the processor's cache and 40 ns beyond it.
 SLICE = 2_000_000  # the work of one call
 DETOUR = 8  # the work of a walk through the tree, or of any other candidate that is no plain jump
@@ -247,19 +247,24 @@ def _try_candidates(
 def _draw_batch(
     state: State, rules: Rules, candidates: Candidates, size: int, stream: np.uint64
 ) -> np.uint64:
-    """Draw the next candidates, and start to load all that they will need."""
+    """Draw the next candidates, and look up what they would do now.
+
+    Each step is a loop of its own, so that the processor overlaps its look-ups.
+    """
     entries, draws, rows, outcomes = candidates[3:]
     stream, width = _draw_entries(candidates, state.starts, size, stream), rules.solo.width
-    for n in range(size):
+    large = 8 * len(rules.solo.thresholds) + 4 * len(state.lists) > CACHED
+    for n in range(size * large):
         prefetch(state.lists, entries[n])
     for n in range(size):
         rows[n] = state.lists[entries[n]]
+    for n in range(size * large):
         prefetch(rules.solo.thresholds, 2 * (rows[n] * width + int64(draws[1, n] * width)))
     for n in range(size):
-        row = rows[n]
-        outcomes[n] = outcome = _look_up(rules.solo, row, draws[1, n])
-        prefetch(state.rows, 3 * row)
-        prefetch(state.rows, 3 * outcome)
+        outcomes[n] = _look_up(rules.solo, rows[n], draws[1, n])
+    for n in range(size * large):
+        prefetch(state.rows, 3 * rows[n])
+        prefetch(state.rows, 3 * outcomes[n])
     return stream
 
 
@@ -307,9 +312,11 @@ def _plain_jumps(
     at, last = np.uint64(done), np.uint64(size)
     while at < last:
         entry, outcome = candidates.entries[at], int64(candidates.outcomes[at])
-        row = int64(lists[entry])
-        if row != candidates.rows[at]:  # it has moved since the batch was drawn
-            outcome = _look_up(rules.solo, row, candidates.draws[1, at])
+        row = int64(candidates.rows[at])
+        if row != lists[entry]:  # it has moved since the batch was drawn
+            candidates.rows[at] = lists[entry]
+            candidates.outcomes[at] = _look_up(rules.solo, lists[entry], candidates.draws[1, at])
+            continue
         at += np.uint64(1)
         source, target = np.uint64(row), np.uint64(outcome)
         if outcome < 0 or rows[source, LEFTOVERS]:
@@ -374,7 +381,8 @@ def _site_event(state: State, rules: Rules, level: float, variate: float) -> tup
     if level >= tree[1]:
         return NONE, NONE
     while node < leaves:
-        prefetch(tree, min(8 * node, len(tree) - 1))
+        for line in range(2):  # all its descendants four levels down
+            prefetch(tree, min(16 * node + 8 * line, len(tree) - 1))
         left = tree[np.uint64(2 * node)]
         right = (level >= left) & (tree[np.uint64(2 * node + 1)] > 0)
         level, node = level - left * right, 2 * node + right
@@ -391,10 +399,10 @@ def _site_event(state: State, rules: Rules, level: float, variate: float) -> tup
 
 @step
 def _lower_ceiling(state: State, rules: Rules, row: int, variate: float) -> None:
-    """After a candidate was turned down; so seldom that renewing costs less than those do."""
+    """After a candidate was turned down; so seldom that on average one leaf is renewed."""
     if row != NONE:
         rows, readers = state.rows, rules.site.starts[row + 1] - rules.site.starts[row]
-        if variate * PATIENCE * readers < 1 and rows[row, CEILING] > rows[row, COUNT]:
+        if variate * readers < 1 and rows[row, CEILING] > rows[row, COUNT]:
             rows[row, CEILING] = (rows[row, CEILING] + rows[row, COUNT]) // 2
             _touch(state, row)
 

@@ -107,7 +107,7 @@ def _site_events(network: Network, excess: np.ndarray, laws: kernel.Laws) -> ker
     hosts, kinds, rows = network.sites.hosts, len(network.names), np.flatnonzero(excess)
     terms = [_terms(len(rows), rows, kernel.NONE, kernel.EXCESS, kernel.NONE)]
     constants, read, readers = [excess[rows]], [rows], [np.arange(len(rows))]
-    leaves, next_law = len(rows), 0
+    places, leaves, next_law = [rows // kinds], len(rows), 0
     for number, channel in enumerate(network.channels):
         if channel.law is None and len(channel.reactants) == 1:
             continue
@@ -123,15 +123,19 @@ def _site_events(network: Network, excess: np.ndarray, laws: kernel.Laws) -> ker
         outcomes = kernel.REACTION - (sites * len(network.channels) + number)
         terms.append(_terms(len(sites), *pair, outcomes, law))
         constants.append(channel.constants[sites])
+        places.append(sites)
         read += [kinds * hosts[sites, k] + k for k in species]
         readers += [np.arange(leaves, leaves + len(sites))] * len(species)
         leaves += len(sites)
-    rows = np.concatenate(read)
+    # An event renews leaves of one site, so those lie side by side.
+    order = np.argsort(np.concatenate(places), kind="stable")
+    numbers, rows = np.empty(leaves, np.uint32), np.concatenate(read)
+    numbers[order] = np.arange(leaves)
     return kernel.SiteEvents(
-        np.concatenate(constants, dtype=float),
-        np.concatenate(terms),
+        np.concatenate(constants, dtype=float)[order],
+        np.concatenate(terms)[order],
         np.append(0, np.bincount(rows, minlength=excess.size).cumsum()).astype(np.uint32),
-        np.concatenate(readers).astype(np.uint32)[np.argsort(rows, kind="stable")],
+        numbers[np.concatenate(readers)[np.argsort(rows, kind="stable")]],
     )
 
 
