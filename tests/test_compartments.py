@@ -236,7 +236,7 @@ def test_the_exit_time_scheme_is_named_and_warned_of():
         ({"compartments": TWO | {"m": {"between": ["nucleus", "nucleus"]}}}, "on both sides"),
         ({"regions": {"nucleus": [0, 1, 0, 1]}}, "a region has that name too"),
         ({"geometry": {"layout": DISC, "h": 25, "scheme": "exit-time"}}, "conservative scheme"),
-        ({"geometry": {"layout": DISC, "h": 30, "boundary": "absorbing"}}, "not whole multiples"),
+        ({"geometry": {"layout": DISC[:67], "h": 30, "boundary": "absorbing"}}, "not whole mult"),
         ({"geometry": {"h": 25}, "compartments": {"a": [0, 1, 0, 1]}}, "geometry.box' is missing"),
     ],
 )

@@ -9,7 +9,7 @@ from support import DATA
 from test_compartments import total
 
 from mesocrowd import InputError, MesocrowdWarning, prepare, run_model
-from mesocrowd.study import whole_models
+from mesocrowd.study import whole_cases, whole_models
 
 RADIUS, TIMES = 1.5, np.array([0, 0.2, 0.5])
 
@@ -51,7 +51,7 @@ def test_auto_meets_its_tolerance_in_silence_and_records_its_choice():
 
 def test_auto_says_what_it_reached_if_it_must_stop(monkeypatch):
     monkeypatch.setattr("mesocrowd.system.refinement.BUDGET", 1e5)
-    with pytest.warns(MesocrowdWarning, match=r"stopped at h = 2, with an estimated error of \d+"):
+    with pytest.warns(MesocrowdWarning, match=r"stopped at h = 2, in \d+ cells, with an estim"):
         run_model(bleach("auto"))
 
 
@@ -77,10 +77,7 @@ def test_stored_rates_have_no_estimate_and_say_so():
 
 @pytest.mark.parametrize(
     "kind",
-    [
-        pytest.param(a, marks=[] if a == "membrane" else pytest.mark.slow)
-        for a in whole_models.KINDS
-    ],
+    [pytest.param(a, marks=[] if a == "membrane" else pytest.mark.slow) for a in whole_cases.KINDS],
 )
 def test_results_that_are_far_off_warn_and_auto_is_within_twice_its_tolerance(kind):
     found = whole_models.compare(kind, 2, seed=0, spacings=(16,))

@@ -1,156 +1,19 @@
-"""Whole models on random masks, each beside a solve on every pixel that the library has no part in.
-
-Lengths are in pixels and γ₀ = 1. Label 0 is solid, 1 the medium, and 2 the place that is watched.
-"""
+"""Whole models on several lattices, each beside a solve on every pixel."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage, sparse
 
-from mesocrowd.study.every_pixel import diffusion, distances, evolve, logistic
+from mesocrowd.study.whole_cases import IN_A_CELL, Case, draw, truth
 from mesocrowd.system.system import run_model
 
 TOLERANCE = 0.03  # the default of spatial_tolerance
-SIDES = {2: 128, 3: 48}
 SPACINGS = {2: (2, 4, 8, 16), 3: (4, 8)}
-
-
-@dataclass
-class Case:
-    """`start` is where the concentration is 1 at first."""
-
-    labels: np.ndarray
-    start: np.ndarray
-    times: np.ndarray
-    speeds: dict[int, float] = field(default_factory=lambda: {1: 1.0, 2: 1.0})
-    permeability: float | None = None
-    partition: float = 1.0
-    decay: float = 0.0
-    uptake: float = 0.0
-    growth: float = 0.0
-
-
-def _medium(rng: np.random.Generator, dimension: int) -> np.ndarray:
-    noise = ndimage.gaussian_filter(
-        rng.normal(size=(SIDES[dimension],) * dimension), rng.uniform(1.2, 3)
-    )
-    return (noise > np.quantile(noise, rng.uniform(0.05, 0.15 * dimension - 0.05))).astype(np.uint8)
-
-
-def _with_ball(rng: np.random.Generator, dimension: int) -> tuple[np.ndarray, float]:
-    labels, side = _medium(rng, dimension), SIDES[dimension]
-    radius = side * rng.uniform(0.12, 0.27)
-    labels[
-        (distances(labels.shape, side * rng.uniform(0.4, 0.6, dimension)) < radius) & (labels > 0)
-    ] = 2
-    return labels, radius
-
-
-def _with_far_end(rng: np.random.Generator, dimension: int) -> tuple[np.ndarray, np.ndarray]:
-    """And the slab at the other end."""
-    labels, side = _medium(rng, dimension), SIDES[dimension]
-    x = np.indices(labels.shape)[-1]
-    labels[(x >= int(side * rng.uniform(0.55, 0.75))) & (labels > 0)] = 2
-    return labels, (x < int(side * rng.uniform(0.12, 0.3))) & (labels > 0)
-
-
-def _times(scale: float) -> np.ndarray:
-    return scale * np.array([0.25, 0.5, 1, 2])
-
-
-def bleach(rng: np.random.Generator, dimension: int) -> Case:
-    """A spot recovers."""
-    labels, radius = _with_ball(rng, dimension)
-    return Case(labels, labels == 1, _times(radius**2 / 2 / dimension))
-
-
-def arrival(rng: np.random.Generator, dimension: int) -> Case:
-    """Molecules cross the medium."""
-    return Case(*_with_far_end(rng, dimension), _times(0.1 * SIDES[dimension] ** 2))
-
-
-def gradient(rng: np.random.Generator, dimension: int) -> Case:
-    """The same, while they decay."""
-    length = SIDES[dimension] * rng.uniform(0.08, 0.25)
-    return Case(
-        *_with_far_end(rng, dimension), _times(length * SIDES[dimension] / 4), decay=length**-2
-    )
-
-
-def uptake(rng: np.random.Generator, dimension: int) -> Case:
-    """The solid takes molecules up."""
-    (labels, _), kappa = _with_ball(rng, dimension), 10 ** rng.uniform(-2, 0)
-    return Case(labels, labels > 0, _times(10 / kappa + 20), uptake=kappa)
-
-
-def front(rng: np.random.Generator, dimension: int) -> Case:
-    """A species that multiplies invades."""
-    width = rng.uniform(3, 8)
-    return Case(
-        *_with_far_end(rng, dimension),
-        width * SIDES[dimension] * np.array([0.1, 0.2, 0.3, 0.5]),
-        growth=width**-2,
-    )
-
-
-def condensate(rng: np.random.Generator, dimension: int) -> Case:
-    """A slow, attractive drop fills."""
-    (labels, radius), slow = _with_ball(rng, dimension), 10 ** rng.uniform(-1.5, -0.5)
-    times = _times(radius**2 / 4 / dimension / slow)
-    return Case(labels, labels == 1, times, {1: 1.0, 2: slow}, partition=rng.uniform(2, 10))
-
-
-def membrane(rng: np.random.Generator, dimension: int) -> Case:
-    """A compartment fills through its membrane."""
-    (labels, radius), permeability = _with_ball(rng, dimension), 10 ** rng.uniform(-2, 0)
-    scale = radius / dimension / permeability + radius**2 / 2 / dimension
-    return Case(labels, labels == 1, _times(scale / 2), permeability=permeability)
-
-
-def neck(rng: np.random.Generator, dimension: int) -> Case:
-    """A head fills through a narrow neck, as a dendritic spine's does."""
-    side, width = SIDES[dimension], int(rng.integers(3, 7))
-    labels, middle = _medium(rng, dimension), (side * rng.uniform(0.4, 0.6, dimension)).astype(int)
-    labels[..., side // 3 :], middle[-1], radius = 0, 0.78 * side, side * rng.uniform(0.12, 0.18)
-    labels[
-        (
-            *(slice(k - width // 2, k + width - width // 2) for k in middle[:-1]),
-            slice(0, middle[-1]),
-        )
-    ] = 1
-    labels[distances(labels.shape, middle) < radius] = 2
-    return Case(
-        labels, labels == 1, _times((labels == 2).sum() * 0.2 * side / width ** (dimension - 1))
-    )
-
-
-KINDS: dict[str, Callable[[np.random.Generator, int], Case]] = {
-    kind.__name__: kind
-    for kind in (bleach, arrival, gradient, uptake, front, condensate, membrane, neck)
-}
-
-
-def truth(case: Case) -> np.ndarray:
-    """The amount in the watched place at each time."""
-    labels = case.labels
-    weights = np.where(labels == 2, case.partition, 1.0)
-    conductivities = {1: case.speeds[1], 2: case.speeds[2] * case.partition}
-    walls = {} if case.permeability is None else {(1, 2): case.permeability}
-    generator = sparse.diags_array(1 / weights.ravel()) @ diffusion(labels, conductivities, walls)
-    losses = case.decay * (labels > 0)
-    if case.uptake:
-        cross = ndimage.generate_binary_structure(labels.ndim, 1).astype(int)
-        faces = ndimage.convolve((labels == 0).astype(int), cross, mode="constant") * (labels > 0)
-        losses = faces / (1 / case.uptake + 0.5)
-    generator = sparse.csr_array(generator - sparse.diags_array(losses.ravel().astype(float)))
-    if case.growth:
-        return logistic(generator, case.start, case.growth, case.times)[:, labels == 2].sum(axis=1)
-    return (evolve(generator, case.start, case.times) * weights)[:, labels == 2].sum(axis=1)
+CELL_SPACINGS = (2, 3, 4, 6, 8, 12)  # close together, to find the coarsest that is accurate
+SAVING = 5  # the times fewer cells that h: auto is to need in a cell
 
 
 def model_of(case: Case, h: float | str) -> dict[str, Any]:
@@ -184,10 +47,10 @@ def model_of(case: Case, h: float | str) -> dict[str, Any]:
 
 def compare(kind: str, dimension: int, seed: int, spacings: Sequence[int] = ()) -> pd.DataFrame:
     """A row for each h, and for `h: auto`. Errors are shares of the total's greatest value."""
-    case = KINDS[kind](np.random.default_rng([seed, dimension, list(KINDS).index(kind)]), dimension)
+    case, rows = draw(kind, dimension, seed), []
     true = np.append(case.start[case.labels == 2].sum(), truth(case))
-    rows, tried = [], list[float | str](spacings or SPACINGS[dimension])
-    for h in [*tried, "auto"]:
+    usual = CELL_SPACINGS if kind in IN_A_CELL else SPACINGS[dimension]
+    for h in [*list[float | str](spacings or usual), "auto"]:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             result = run_model(model_of(case, h))
         found = result.totals.query("region == 'watched'")
@@ -201,17 +64,30 @@ def compare(kind: str, dimension: int, seed: int, spacings: Sequence[int] = ()) 
             }
         )
     table = pd.DataFrame(rows).assign(kind=kind, dimension=dimension, seed=seed)
-    return table.assign(warned=table["estimate"] > TOLERANCE)
+    return table.assign(warned=table["estimate"] > TOLERANCE, pixels=np.count_nonzero(case.labels))
+
+
+def saving(case: pd.DataFrame) -> float:
+    """The cells of the coarsest uniform lattice that is as accurate as `h: auto`, over auto's.
+
+    If none of those tried is, it is the lattice of the pixels.
+    """
+    fixed, auto = case[~case["automatic"]], case[case["automatic"]].iloc[0]
+    accurate = fixed.loc[fixed["error"] <= auto["error"], "cells"]
+    return float(min([auto["pixels"], *accurate]) / auto["cells"])
 
 
 def summary(table: pd.DataFrame) -> pd.DataFrame:
     """The criteria, each with the number of results that it is about and the share that meet it."""
     fixed, chosen = table[~table["automatic"]], table[table["automatic"]]
+    in_cells = table[table["kind"].isin(IN_A_CELL)].groupby(["kind", "dimension", "seed"])
+    savings = pd.Series([saving(case) for _, case in in_cells], dtype=float)
     met = {
         "over 3 % off, and warned of": fixed.loc[fixed["error"] > TOLERANCE, "warned"],
         "under 1 % off, and not warned of": ~fixed.loc[fixed["error"] < 0.01, "warned"],
         "h: auto within its tolerance": chosen["error"] <= TOLERANCE,
         "h: auto within twice that": chosen["error"] <= 2 * TOLERANCE,
+        "h: auto in a cell, with a fifth of a uniform lattice's cells": savings >= SAVING,
     }
     rows = [{"criterion": k, "results": len(a), "share": a.mean()} for k, a in met.items()]
     return pd.DataFrame(rows)

@@ -41,24 +41,30 @@ def chunks_of(pixels: Pixels) -> tuple[int, ...]:
 
 def covering_windows(pixels: Pixels) -> list[Window]:
     """Windows of whole chunks, each of about `BLOCK` pixels, that cover an image."""
-    shape, block = pixels.shape, list(chunks_of(pixels))
-    for axis in sorted(range(len(shape)), key=lambda k: shape[k] / block[k]):
-        block[axis] = min(shape[axis], block[axis] * max(1, BLOCK // math.prod(block)))
-    spans = [
-        [slice(first, min(first + step, length)) for first in range(0, length, step)]
-        for length, step in zip(shape, block, strict=True)
-    ]
-    return list(itertools.product(*spans))
+    return list(itertools.product(*_spans(pixels)))
 
 
 def scan_windows(pixels: Pixels) -> tuple[list[Window], bool]:
     """Windows that cover an image or, if it is large, sample it; and whether they cover it."""
-    windows = covering_windows(pixels)
     if math.prod(pixels.shape) <= SCANNED:
-        return windows, True
-    wanted = min(len(windows), max(2, SCANNED // 4 // math.prod(a.stop for a in windows[0])))
-    numbers = np.random.default_rng(0).choice(len(windows), wanted, replace=False)
-    return [windows[k] for k in numbers], wanted == len(windows)
+        return covering_windows(pixels), True
+    spans = _spans(pixels)
+    counts, size = list(map(len, spans)), math.prod(each[0].stop for each in spans)
+    wanted = min(total := math.prod(counts), max(2, SCANNED // 4 // size))
+    numbers = np.random.default_rng(0).choice(total, wanted, replace=False)
+    places = zip(*np.unravel_index(numbers, counts), strict=True)
+    return [tuple(map(list.__getitem__, spans, place)) for place in places], wanted == total
+
+
+def _spans(pixels: Pixels) -> list[list[slice]]:
+    """Those of the windows, by axis."""
+    shape, block = pixels.shape, list(chunks_of(pixels))
+    for axis in sorted(range(len(shape)), key=lambda k: shape[k] / block[k]):
+        block[axis] = min(shape[axis], block[axis] * max(1, BLOCK // math.prod(block)))
+    return [
+        [slice(first, min(first + step, length)) for first in range(0, length, step)]
+        for length, step in zip(shape, block, strict=True)
+    ]
 
 
 def are_equal(images: Sequence[Pixels]) -> bool:
