@@ -23,12 +23,24 @@ def morphogen(**keys):
     return spec | {"times": "steady", "solver": "ode"} | keys
 
 
-def test_a_morphogens_profile_and_the_lattices_error():
+def test_a_morphogens_profile():
     result, decay = run_model(morphogen()), np.arccosh(1 + 9 * 0.05**2 / 2) / 0.05
     profile = 100 * np.cosh(decay * (1 - result.maps.x)) / np.cosh(decay)
     assert result.maps.concentration.to_numpy() == pytest.approx(profile.to_numpy(), rel=1e-6)
     (total,) = result.totals.itertuples()
-    assert total.time == np.inf and 1 < total.error / abs(total.amount - 10 * np.tanh(3) / 3) < 30
+    assert total.time == np.inf
+
+
+@pytest.mark.parametrize("decay", [9, 100, 400, 1600])
+@pytest.mark.parametrize("wall", ["held", "absorbing"])
+def test_the_error_covers_a_steep_gradient_at_a_wall(wall, decay):
+    spec, rate = morphogen(parameters={"k": decay}), decay**0.5
+    true = 10 * np.tanh(rate) / rate
+    if wall == "absorbing":  # the mirror image
+        spec["species"]["A"]["boundary"], true = {"xm": "absorbing"}, 10 - true
+        spec["reactions"].append({"equation": "0 -> A", "rate": 100 * decay})
+    (total,) = run_model(spec).totals.itertuples()
+    assert 0.4 < total.error / abs(total.amount - true) < 2
 
 
 @pytest.mark.parametrize("times", [[1e3], [1e18], [1, 1e18]])

@@ -98,8 +98,17 @@ rule plot_validation_barriers:
 
 
 # Seeds by dimension. The estimate was developed on seed 0.
-WHOLE_SEEDS = {2: [100]} if config["preview"] else {2: range(100, 106), 3: [100, 101]}
-WHOLE_KINDS = "bleach arrival gradient uptake front condensate membrane neck".split()
+# The method was tuned on seeds below 200.
+WHOLE_KINDS = (
+    "bleach arrival gradient uptake front condensate membrane neck morphogen".split()
+)
+WHOLE_CASES = [
+    (WHOLE_KINDS, 2, range(200, 206)),
+    (WHOLE_KINDS, 3, range(200, 202)),
+    (["bleach_in_cell", "condensate_in_cell"], 3, range(200, 203)),
+]
+if config["preview"]:
+    WHOLE_CASES = [(WHOLE_KINDS[:2], 2, [200])]
 
 
 rule compare_whole_model:
@@ -118,10 +127,10 @@ rule compare_whole_model:
 
 PARTS["validation/whole_models"] = [
     path
-    for dimension, seeds in WHOLE_SEEDS.items()
+    for kinds, dimension, seeds in WHOLE_CASES
     for path in expand(
         rules.compare_whole_model.output,
-        kind=WHOLE_KINDS[:2] if config["preview"] else WHOLE_KINDS,
+        kind=kinds,
         dimension=dimension,
         case=seeds,
     )

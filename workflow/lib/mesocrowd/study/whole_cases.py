@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 from scipy import ndimage, sparse
+from scipy.sparse.linalg import cg
 
 from mesocrowd.study.every_pixel import diffusion, distances, evolve, logistic
 
@@ -19,7 +20,7 @@ Scene = Callable[[np.random.Generator, int], tuple[np.ndarray, float]]
 
 @dataclass
 class Case:
-    """`start` is where the concentration is 1 at first."""
+    """`start` is where the concentration is 1 at first. If `held`, it stays 1 on the wall xm."""
 
     labels: np.ndarray
     start: np.ndarray
@@ -30,6 +31,7 @@ class Case:
     decay: float = 0.0
     uptake: float = 0.0
     growth: float = 0.0
+    held: bool = False
 
 
 def _medium(rng: np.random.Generator, dimension: int, side: int = 0) -> np.ndarray:
@@ -135,9 +137,17 @@ def neck(rng: np.random.Generator, dimension: int) -> Case:
     )
 
 
+def morphogen(rng: np.random.Generator, dimension: int) -> Case:
+    """Molecules enter from a wall, and decay."""
+    labels, side = _medium(rng, dimension), SIDES[dimension]
+    length = side * rng.uniform(0.05, 0.25)
+    labels[..., 1 + int(rng.uniform(0, 1.5) * length) :] *= 2
+    return Case(labels, labels < 0, _times(length**2), decay=length**-2, held=True)
+
+
 KINDS: dict[str, Callable[[np.random.Generator, int], Case]] = {
     kind.__name__: kind
-    for kind in (bleach, arrival, gradient, uptake, front, condensate, membrane, neck)
+    for kind in (bleach, arrival, gradient, uptake, front, condensate, membrane, neck, morphogen)
 }
 IN_A_CELL = {
     f"{kind.__name__}_in_cell": partial(kind, scene=_cell_with_spot)
@@ -163,7 +173,13 @@ def truth(case: Case) -> np.ndarray:
         cross = ndimage.generate_binary_structure(labels.ndim, 1).astype(int)
         faces = ndimage.convolve((labels == 0).astype(int), cross, mode="constant") * (labels > 0)
         losses = faces / (1 / case.uptake + 0.5)
-    generator = sparse.csr_array(generator - sparse.diags_array(losses.ravel().astype(float)))
+    supply = (
+        2.0 * case.held * (labels > 0) * (np.arange(labels.shape[-1]) == 0)
+    )  # half a pixel away
+    generator = sparse.csr_array(generator - sparse.diags_array((losses + supply).ravel()))
+    if case.held:
+        steady = cg(-generator, supply.ravel(), rtol=1e-10)[0].reshape(labels.shape)
+        return (steady - evolve(generator, steady, case.times))[:, labels == 2].sum(axis=1)
     if case.growth:
         return logistic(generator, case.start, case.growth, case.times)[:, labels == 2].sum(axis=1)
     return (evolve(generator, case.start, case.times) * weights)[:, labels == 2].sum(axis=1)

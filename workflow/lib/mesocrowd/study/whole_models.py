@@ -33,12 +33,15 @@ def model_of(case: Case, h: float | str) -> dict[str, Any]:
         reactions = [{"equation": "A -> 0", "compartment": "wall", "rate": case.uptake}]
     if case.growth:
         reactions = [{"equation": "A <-> 2 A", "rate": case.growth, "reverse_rate": case.growth}]
+    initial = [{"species": "A", "concentration": 1, "inside": {"label": start}}]
+    if case.held:
+        species["boundary"], initial = {"xm": {"concentration": 1}}, []
     return {
         "geometry": geometry,
         "compartments": places,
         "species": {"A": species},
         "reactions": reactions,
-        "initial": [{"species": "A", "concentration": 1, "inside": {"label": start}}],
+        "initial": initial,
         "times": [0, *case.times],
         "solver": "ode",
         "tolerance": 1e-5,

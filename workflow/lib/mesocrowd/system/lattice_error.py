@@ -12,6 +12,7 @@ from mesocrowd.solvers.coarse import Merging
 from mesocrowd.system.course import Course
 from mesocrowd.system.grading import Grading
 from mesocrowd.system.setup import Setup
+from mesocrowd.system.wall_voxels import WallVoxels
 
 # Doubling h multiplies an error by 4 once the lattice is fine, and by 2 or less while it is coarse.
 # The change is divided by what lies between 3 and 1, on the cautious side.
@@ -55,11 +56,12 @@ def estimate_errors(model: Setup, totals: np.ndarray | None = None) -> Estimate:
         return Estimate(unknown)
     if not (reason := _obstacle(model, grading.share(fineness))):
         try:
-            fine = _totals(model, model.merging) if totals is None else totals
-            near = far = _totals(model, grading.merging(fineness, least=1))
+            fine = _totals(model, model.merging)[0] if totals is None else totals
+            near, at_walls = _totals(model, grading.merging(fineness, least=1))
+            far = near
             if fineness != UNIFORM:
-                far = _totals(model, grading.merging(fineness / 2, least=1))
-            parts = abs(np.array([near - fine, far - near])) / GROWTH
+                far = _totals(model, grading.merging(fineness / 2, least=1))[0]
+            parts = np.array([abs(near - fine) / GROWTH + at_walls, abs(far - near) / GROWTH])
             return _judged(model, fine, parts, described.spatial_tolerance)
         except SolveError as error:
             reason = str(error).removesuffix(".")
@@ -80,11 +82,16 @@ def _obstacle(model: Setup, share: float) -> str:
     return ""
 
 
-def _totals(model: Setup, merging: Merging | None) -> np.ndarray:
+def _totals(model: Setup, merging: Merging | None) -> tuple[np.ndarray, np.ndarray]:
+    """And their errors that are due to the voxels at walls."""
     quiet = copy.copy(model)  # what the equations have to say is not about the run itself
     quiet.warn = lambda message: None  # type: ignore[method-assign]
     course = Course(quiet, "ode", max(TOLERANCE, model.description.tolerance), merging)
-    return np.array([output.totals for output in course.follow(0)])
+    walls, totals, errors = WallVoxels(model), [], []
+    for output in course.follow(0):
+        totals.append(output.totals)
+        errors.append(walls.errors(output.amounts + output.apart))
+    return np.array(totals), np.array(errors)
 
 
 def _judged(model: Setup, totals: np.ndarray, parts: np.ndarray, tolerance: float) -> Estimate:
