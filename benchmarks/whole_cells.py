@@ -12,7 +12,9 @@ environment needs sme, pyvcell, pyvcell-fvsolver and python-libsbml.
 """
 
 import argparse
+import compileall
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -38,6 +40,7 @@ SIDES = {
     "vcell": ["by_vcell.py"],
 }
 PEERS = "sme", "vcell"
+MEMORY = 12 * 10**9  # bytes for one run, so that a peer cannot bring the machine down
 
 
 def model_of(job):
@@ -71,13 +74,17 @@ def run(folder, job, side, peers, stop, pixels, limit):
     record.unlink(missing_ok=True)
 
     def limited():
-        resource.setrlimit(resource.RLIMIT_CPU, (limit, limit))
+        resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
+        if limit:
+            resource.setrlimit(resource.RLIMIT_CPU, (limit, limit))
 
     one_thread()
+    os.environ["MESOCROWD_CACHE"] = "off"
+    compileall.compile_dir(Path(mesocrowd.__file__).parent, quiet=1)  # as an installation does
     command = [peers if side in PEERS else sys.executable, CELLS / script, path, *options]
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     with path.with_suffix(".log").open("w") as log:
-        ended = subprocess.run(command, stdout=log, stderr=log, preexec_fn=limit and limited)
+        ended = subprocess.run(command, stdout=log, stderr=log, preexec_fn=limited)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
     if ended.returncode and not (limit and seconds > 0.99 * limit):

@@ -1,7 +1,7 @@
 # An enzyme and its substrate start in opposite halves of a block of cytoplasm, among flat vesicles.
 # labels.tif is the central 96³ pixels of the UroCell mask, taken as cubes; whole_cells.py cuts it.
 units: {length: um, time: s}
-geometry: {layout: labels.tif, pixel_size: 16 nm, h: 128 nm}  # 8 pixels
+geometry: {layout: labels.tif, pixel_size: 16 nm, h: 96 nm}  # 6 pixels
 compartments:
   cytosol: {label: 0}
 species:

@@ -1,7 +1,7 @@
 # A kinase cascade in a whole yeast, after its mating pathway; the constants are only typical ones.
 # Ste11 starts active on one side of the cell. Fus3 carries the signal through the nuclear pores.
 units: {length: um, time: s}
-geometry: {layout: labels.tif, pixel_size: 28.674 nm, h: 229.392 nm}  # 8 pixels
+geometry: {layout: labels.tif, pixel_size: 28.674 nm, h: 172.044 nm}  # 6 pixels
 compartments:  # all other labels are solid: wall, vacuole, mitochondria, envelope and ribosomes
   cytoplasm: {label: [7, 9]}  # with the pores
   nucleus: {label: 8}

@@ -85,6 +85,12 @@ for _tag, _pattern in SCALARS.items():
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_decimal)
 
 
+class _SchemaLoader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+    """Reads the package's own files ten times as fast, without the guards."""
+
+    yaml_implicit_resolvers = _Loader.yaml_implicit_resolvers
+
+
 def _fault(problem: str, where: Any) -> yaml.YAMLError:
     return yaml.MarkedYAMLError(None, None, problem, where.start_mark)
 
@@ -139,9 +145,8 @@ def _limit_structure(data: Any, source: str) -> None:
 
 @cache
 def _schema(name: str) -> dict[str, Any]:
-    schema, common = (
-        read_yaml(ROOT / f"workflow/schemas/{a}.schema.yaml") for a in (name, "common")
-    )
+    files = (ROOT / f"workflow/schemas/{a}.schema.yaml" for a in (name, "common"))
+    schema, common = (yaml.load(file.read_bytes(), _SchemaLoader) for file in files)
     return {**schema, "$defs": common["$defs"] | schema.get("$defs", {})}
 
 

@@ -20,8 +20,6 @@ from mesocrowd.geometry.soft.reading import with_soft
 from mesocrowd.geometry.voxels import Crowders, VoxelMask
 from mesocrowd.local.cell_solution import CellSolution, Fields
 from mesocrowd.local.connectivity import cell_counts, resolution_for_shapes
-from mesocrowd.local.fem import cell_problem as on_mesh
-from mesocrowd.local.fem.attempts import with_retries
 from mesocrowd.local.grid import cell_problem as on_grid
 from mesocrowd.local.grid import pixel_error
 from mesocrowd.local.grid.blocks import BoxGrid
@@ -241,9 +239,13 @@ def _solve(
     fine = BoxGrid.uniform(medium, cell_counts(medium, resolution))
     edges = len(medium.solids[0].capsules)
     if medium.meshed and edges <= MAX_MESHED:
+        from mesocrowd.local.fem import attempts, cell_problem  # slow to import, and seldom needed
+
         require_memory(edges * BYTES_AN_EDGE, "Meshing this box", "Choose a smaller --box.")
         with progress_bar(progress, "solving", "meshes") as bar:
-            solved, _ = with_retries(partial(on_mesh.solve_cell, medium, accuracy, bar.update))
+            solved, _ = attempts.with_retries(
+                partial(cell_problem.solve_cell, medium, accuracy, bar.update)
+            )
         return replace(solved, fields=on(fine, as_bytes, True).fields) if fields else solved
     coarse = BoxGrid.uniform(medium, cell_counts(medium, resolution / COARSER))
     return _extrapolated(on(fine, as_bytes, fields), on(coarse, as_bytes, False), medium)

@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from scipy.integrate import LSODA
+import scipy
 
 from mesocrowd.solvers.ode import bdf
 from mesocrowd.solvers.ode.equations import Equations
@@ -57,7 +57,9 @@ class Stepper:
 
     def _restart(self) -> None:
         tolerances = {"rtol": self._tolerance, "atol": self._least}
-        self._solver = LSODA(self._slope, self.time, self.state, self._stop, **tolerances)
+        self._solver = scipy.integrate.LSODA(
+            self._slope, self.time, self.state, self._stop, **tolerances
+        )
         self._steps, self._checked = 0, self.time
 
     def _slope(self, time: float, state: np.ndarray) -> np.ndarray:
