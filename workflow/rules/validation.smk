@@ -97,8 +97,7 @@ rule plot_validation_barriers:
         "../../scripts/figures/validation_barriers.py"
 
 
-# Seeds by dimension. The estimate was developed on seed 0.
-# The method was tuned on seeds below 200.
+# Kinds, dimension and seeds. The method was tuned on seeds below 200.
 WHOLE_KINDS = (
     "bleach arrival gradient uptake front condensate membrane neck morphogen".split()
 )

@@ -40,7 +40,7 @@ set-resources:
   compare_potential:
     mem_mb: attempt * 2000
   compare_whole_model:
-    mem_mb: attempt * 2000
+    mem_mb: attempt * 4000
   simulate_cell:
     mem_mb: attempt * 2000
   validate_case:
