@@ -51,7 +51,7 @@ def test_auto_meets_its_tolerance_in_silence_and_records_its_choice():
 
 def test_auto_says_what_it_reached_if_it_must_stop(monkeypatch):
     monkeypatch.setattr("mesocrowd.system.refinement.BUDGET", 1e5)
-    with pytest.warns(MesocrowdWarning, match=r"stopped at h = 2, in \d+ cells, with an estim"):
+    with pytest.warns(MesocrowdWarning, match=r"stopped at h = 1, in \d+ cells, with an estim"):
         run_model(bleach("auto"))
 
 
@@ -83,3 +83,9 @@ def test_results_that_are_far_off_warn_and_auto_is_within_twice_its_tolerance(ki
     found = whole_models.compare(kind, 2, seed=0, spacings=(16,))
     assert found.query("error > 0.03")["warned"].all()
     assert found.query("automatic")["error"].item() < 0.06
+
+
+def test_a_front_warns_where_two_coarse_lattices_agree_by_chance():
+    coarse, auto = whole_models.compare("front", 2, 200, [16]).itertuples()
+    assert coarse.error > 0.1 and coarse.warned
+    assert auto.error < 0.03

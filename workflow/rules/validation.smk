@@ -97,17 +97,17 @@ rule plot_validation_barriers:
         "../../scripts/figures/validation_barriers.py"
 
 
-# Kinds, dimension and seeds. The method was tuned on seeds below 200.
+# Kinds, dimension and seeds. The method was tuned on seeds below 300.
 WHOLE_KINDS = (
     "bleach arrival gradient uptake front condensate membrane neck morphogen".split()
 )
 WHOLE_CASES = [
-    (WHOLE_KINDS, 2, range(200, 206)),
-    (WHOLE_KINDS, 3, range(200, 202)),
-    (["bleach_in_cell", "condensate_in_cell"], 3, range(200, 203)),
+    (WHOLE_KINDS, 2, range(300, 306)),
+    (WHOLE_KINDS, 3, range(300, 302)),
+    (["bleach_in_cell", "condensate_in_cell"], 3, range(300, 303)),
 ]
 if config["preview"]:
-    WHOLE_CASES = [(WHOLE_KINDS[:2], 2, [200])]
+    WHOLE_CASES = [(WHOLE_KINDS[:2], 2, [300])]
 
 
 rule compare_whole_model:

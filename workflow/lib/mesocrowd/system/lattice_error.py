@@ -17,6 +17,8 @@ from mesocrowd.system.wall_voxels import WallVoxels
 # Doubling h multiplies an error by 4 once the lattice is fine, and by 2 or less while it is coarse.
 # The change is divided by what lies between 3 and 1, on the cautious side.
 GROWTH = 1.5
+FEW_NODES = 12  # along the longest side: the coarser lattice then has too few to hold a front
+RATIO = 4  # of the changes at two successive doublings of h, if the error goes as h²
 TOLERANCE = 1e-5  # of the equations in the runs that are compared
 NEGLIGIBLE = 1e-6  # of a species' greatest total: a region that never holds more is not judged
 MOST_FOR_THE_SSA = 300_000  # sites times species, whose equations still cost less than its events
@@ -61,11 +63,21 @@ def estimate_errors(model: Setup, totals: np.ndarray | None = None) -> Estimate:
             far = near
             if fineness != UNIFORM:
                 far = _totals(model, grading.merging(fineness / 2, least=1))[0]
-            parts = np.array([abs(near - fine) / GROWTH + at_walls, abs(far - near) / GROWTH])
+            change = abs(near - fine)
+            if _may_agree_by_chance(model):
+                coarsest = _totals(model, grading.merging(fineness, least=2))[0]
+                change = np.maximum(change, abs(coarsest - near) / RATIO)
+            parts = np.array([change / GROWTH + at_walls, abs(far - near) / GROWTH])
             return _judged(model, fine, parts, described.spatial_tolerance)
         except SolveError as error:
             reason = str(error).removesuffix(".")
     return Estimate(unknown, remark=f"The lattice's error is not estimated: {reason}.")
+
+
+def _may_agree_by_chance(model: Setup) -> bool:
+    """Whether h is to be doubled once more. As it grows, a front first speeds up and then slows."""
+    nonlinear = any(a.law is not None or len(a.reactants) > 1 for a in model.description.reactions)
+    return nonlinear and model.fineness == UNIFORM and max(model.lattices.grid.shape) <= FEW_NODES
 
 
 def _obstacle(model: Setup, share: float) -> str:

@@ -23,7 +23,7 @@ from mesocrowd.system.grading import Grading
 from mesocrowd.system.lattice_error import Estimate, estimate_errors
 from mesocrowd.system.setup import Setup
 
-VOXELS = 8  # along the longest side, at the first try; the estimate means little on fewer
+VOXELS = 16  # along the longest side, at the first try; on fewer the estimate is unsure
 BUDGET = 4e9  # bytes
 BYTES_A_SITE = 400  # for one species on the lattice before any merging, as measured on 64³ voxels
 FINENESS = 2.0  # at first: in the coarser lattice that judges it, neighbours then differ twofold
