@@ -1,6 +1,7 @@
 """The equations' time and memory as voxels and species grow, on a stiff random network."""
 
 import multiprocessing
+import os
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -12,7 +13,7 @@ from mesocrowd import run_model
 H = 0.1
 # Voxels along a side, dimension, species and tolerance.
 CASES = [(9, 2, 50, 1e-8), *((21, 2, kinds, 1e-8) for kinds in (25, 50, 100))]
-CASES += [(10, 3, 50, 1e-4), (32, 3, 50, 1e-4)]
+CASES += [(10, 3, 50, 1e-4), (32, 3, 50, 1e-4), (32, 3, 50, 1e-4, 2)]
 
 
 def network(side, dimension=2, kinds=50, stop=10.0):
@@ -47,14 +48,17 @@ def network(side, dimension=2, kinds=50, stop=10.0):
     }
 
 
-def measured(side, dimension, kinds, tolerance):
+def measured(side, dimension, kinds, tolerance, cores=1):
+    if cores > 1:  # speed.py has kept this process to one
+        os.sched_setaffinity(0, range(os.cpu_count()))
     run_model(network(3, dimension, 8, 0.1))
-    begun = time.process_time()
-    run_model(network(side, dimension, kinds) | {"tolerance": tolerance})
-    seconds, peak = time.process_time() - begun, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    begun = time.perf_counter()
+    run_model(network(side, dimension, kinds) | {"tolerance": tolerance}, cores=cores)
+    seconds, peak = time.perf_counter() - begun, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     unknowns = side**dimension * kinds
     return (
-        f"{side}^{dimension} voxels, {kinds} species, tolerance {tolerance:g}: {seconds:.1f} CPU s "
+        f"{side}^{dimension} voxels, {kinds} species, tolerance {tolerance:g}, {cores} cores: "
+        f"{seconds:.1f} s "
         f"({1e3 * seconds / unknowns:.2f} ms an unknown), peak memory {peak / 1024:.0f} MB"
     )
 

@@ -117,8 +117,11 @@ def _peer(python, tool, side, axes=3):
 
 def _rates(side):
     seconds, peak, _ = mesocrowd(f"rates {porous(side)} --h 16 --r 1 --scheme conservative")
+    whole = mesocrowd(f"diffusivity {porous(side)} --r 1")[0]
     print(
-        f"rates, {side}³, h = 16, r = 1: {seconds:.1f} s, {peak / 1e9:.2f} GB a process", flush=True
+        f"rates, {side}³, h = 16, r = 1: {seconds:.1f} s, {peak / 1e9:.2f} GB a process; "
+        f"{seconds / whole:.1f} times the diffusivity's {whole:.1f} s",
+        flush=True,
     )
 
 
@@ -193,6 +196,7 @@ if __name__ == "__main__":
     args = parser.parse_args()
     if args.make:
         sys.exit(make_porous(args.make))
+    os.environ["MESOCROWD_CACHE"] = "off"
     with tempfile.TemporaryDirectory() as temporary:
         os.chdir(args.folder or temporary)
         if not Path("rates.parquet").exists():

@@ -55,7 +55,14 @@ class ExitTimeScheme:
     def solve(self, tile: Tile) -> pd.DataFrame:
         """One row a node, in units of h and γ₀."""
         indices = tile[0] + np.argwhere(np.ones(tile[1] - tile[0]))
-        exits, statuses, covered = zip(*map(self._node, indices), strict=True)
+        if self._is_empty(tile):  # nodes then differ by their walls alone
+            walls = self.grid.on_walls(indices)
+            _, first, kinds = np.unique(walls, axis=0, return_index=True, return_inverse=True)
+            distinct = list(map(self._node, indices[first]))
+            solved = [distinct[kind] for kind in kinds.ravel()]
+        else:
+            solved = list(map(self._node, indices))
+        exits, statuses, covered = zip(*solved, strict=True)
         theta = np.array([result.theta for result in exits])
         return pd.DataFrame(
             {"node": self.grid.number(indices), "status": statuses, "covered": covered}
@@ -64,6 +71,14 @@ class ExitTimeScheme:
                 name: [getattr(result, name) for result in exits]
                 for name in ("rate", "loss", "error", "converged", "retries")
             }
+        )
+
+    def _is_empty(self, tile: Tile) -> bool:
+        """Whether no shape is near. Beside an image, a node's solve depends on where it lies."""
+        low, high = self.grid.position(tile[0]), self.grid.position(tile[1] - 1)
+        reach = float(np.linalg.norm(high - low)) / 2 + self.grid.h
+        return not (self.medium.soft or self.medium.masks) and self.medium.is_empty(
+            (low + high) / 2, reach
         )
 
     def _node(self, index: np.ndarray) -> tuple[Exit, str, bool]:

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Estimate:
     far: float = 0.0
 
 
-def estimate_errors(model: Setup, totals: np.ndarray | None = None) -> Estimate:
+def estimate_errors(model: Setup, totals: np.ndarray | None = None, threads: int = 1) -> Estimate:
     """`totals` are those of the equations, if they have been solved.
 
     On a lattice that is graded, the smallest cells are doubled first, and then
@@ -57,15 +58,16 @@ def estimate_errors(model: Setup, totals: np.ndarray | None = None) -> Estimate:
     if described.spatial_tolerance is None:
         return Estimate(unknown)
     if not (reason := _obstacle(model, grading.share(fineness))):
+        solved = partial(_totals, model, threads=threads)
         try:
-            fine = _totals(model, model.merging)[0] if totals is None else totals
-            near, at_walls = _totals(model, grading.merging(fineness, least=1))
+            fine = solved(model.merging)[0] if totals is None else totals
+            near, at_walls = solved(grading.merging(fineness, least=1))
             far = near
             if fineness != UNIFORM:
-                far = _totals(model, grading.merging(fineness / 2, least=1))[0]
+                far = solved(grading.merging(fineness / 2, least=1))[0]
             change = abs(near - fine)
             if _may_agree_by_chance(model):
-                coarsest = _totals(model, grading.merging(fineness, least=2))[0]
+                coarsest = solved(grading.merging(fineness, least=2))[0]
                 change = np.maximum(change, abs(coarsest - near) / RATIO)
             parts = np.array([change / GROWTH + at_walls, abs(far - near) / GROWTH])
             return _judged(model, fine, parts, described.spatial_tolerance)
@@ -94,11 +96,11 @@ def _obstacle(model: Setup, share: float) -> str:
     return ""
 
 
-def _totals(model: Setup, merging: Merging | None) -> tuple[np.ndarray, np.ndarray]:
+def _totals(model: Setup, merging: Merging | None, threads: int) -> tuple[np.ndarray, np.ndarray]:
     """And their errors that are due to the voxels at walls."""
     quiet = copy.copy(model)  # what the equations have to say is not about the run itself
     quiet.warn = lambda message: None  # type: ignore[method-assign]
-    course = Course(quiet, "ode", max(TOLERANCE, model.description.tolerance), merging)
+    course = Course(quiet, "ode", max(TOLERANCE, model.description.tolerance), merging, threads)
     walls, totals, errors = WallVoxels(model), [], []
     for output in course.follow(0):
         totals.append(output.totals)

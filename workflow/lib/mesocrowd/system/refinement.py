@@ -67,14 +67,16 @@ def first_try(spec: Mapping[str, Any], sources: Sources) -> Choice:
     return Choice(float(sides.max() / VOXELS), pixel)
 
 
-def refined(set_up: Callable[[Any], Setup], choice: Choice) -> tuple[Setup, Estimate, Choice]:
+def refined(
+    set_up: Callable[[Any], Setup], choice: Choice, cores: int
+) -> tuple[Setup, Estimate, Choice]:
     """The model on the first lattice that meets its tolerance, or on the last that is possible.
 
     Each step halves either h or the merged cells, whichever hold more of the error.
     """
     setup = set_up(choice.h)
     while True:
-        estimate, h = _graded(setup, choice.fineness), setup.lattices.grid.h
+        estimate, h = _graded(setup, choice.fineness, cores), setup.lattices.grid.h
         tolerance = setup.description.spatial_tolerance
         if tolerance is None or np.isnan(estimate.worst):
             reason = estimate.remark or "spatial_tolerance is off."
@@ -97,13 +99,13 @@ def refined(set_up: Callable[[Any], Setup], choice: Choice) -> tuple[Setup, Esti
             setup = set_up(choice.h)
 
 
-def _graded(setup: Setup, fineness: float) -> Estimate:
+def _graded(setup: Setup, fineness: float, cores: int) -> Estimate:
     """Merge the model's cells if that is worth it, and estimate its error."""
     grading = Grading(setup)
     if not _may_merge(setup) or grading.share(fineness) > WORTH_MERGING:
         fineness = UNIFORM
     setup.merging, setup.fineness = grading.merging(fineness), fineness
-    return estimate_errors(setup)
+    return estimate_errors(setup, threads=cores)
 
 
 def _may_merge(setup: Setup) -> bool:

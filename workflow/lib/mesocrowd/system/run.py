@@ -110,7 +110,7 @@ def _run(
     if any(0 in tally.runs for tally in tallies):
         # With both solvers, each may run in a job of its own, and they must state one error.
         solved = None if "ssa" in model.description.solvers else tallies[0].totals[0]
-        estimate = estimate or estimate_errors(model, solved)
+        estimate = estimate or estimate_errors(model, solved, cores)
         errors = estimate.errors
         model.notes += filter(None, [estimate.remark])
         if estimate.warning:

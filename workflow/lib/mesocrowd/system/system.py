@@ -92,7 +92,7 @@ class System:
     ) -> tuple[Setup, Estimate | None, Choice | None]:
         """The model at its own h; or at the one that `h: auto` finds, with its errors."""
         at = partial(self._setup, parameters, cores, progress, folder=folder)
-        return refined(at, self._first) if self._first else (at(), None, None)
+        return refined(at, self._first, cores) if self._first else (at(), None, None)
 
     def _setup(
         self,
