@@ -129,7 +129,7 @@ def tenfold():
 
 def gigavoxel():
     for pixels in (128, 1024):
-        measured(cores="all", **SMALL | {"pixels": pixels, "voxels": 32})
+        measured(cores="all", **SMALL | {"pixels": pixels, "voxels": 64})
 
 
 if __name__ == "__main__":

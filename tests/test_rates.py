@@ -8,7 +8,7 @@ from hard_domains import discs, rectangles
 from scipy import special
 from support import cases, one, random_medium, reference
 
-from mesocrowd import InputError, compute_rates, effective_diffusivity, solve_node
+from mesocrowd import InputError, compute_rates, effective_diffusivity, make_layout, solve_node
 from mesocrowd.geometry.box import Box
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.medium import Medium
@@ -261,3 +261,11 @@ def test_the_operators_have_their_equilibria():
 def test_bad_boxes(box, options, message):
     with pytest.raises(InputError, match=message):
         compute_rates(discs(0.5 + 0.5j, 0.2), box, 1, 0, **options)
+
+
+def test_empty_tiles_give_the_rates_that_their_nodes_have_alone(monkeypatch):
+    layout = make_layout({"x": [3.2], "y": [2.9], "radius": 0.4})
+    options = {"box": [0, 32, 0, 21], "h": 1, "r": 0.1, "boundary": {"xp": 2.0, "yp": "absorbing"}}
+    together = compute_rates(layout, **options).matrix()
+    monkeypatch.setattr("mesocrowd.lattice.exit_time.ExitTimeScheme._is_empty", lambda *_: False)
+    assert (together != compute_rates(layout, **options).matrix()).nnz == 0
