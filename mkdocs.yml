@@ -38,6 +38,7 @@ nav:
       - docs/fitting.md
       - docs/kinetics.md
       - docs/solvers.md
+      - docs/long-runs.md
       - docs/sbml.md
   - The study:
       - docs/method.md

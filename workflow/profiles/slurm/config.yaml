@@ -23,7 +23,7 @@ set-resources:
   solve_domains:
     mem_mb: attempt * 2000
   solve_tiles:
-    mem_mb: attempt * 2000
+    mem_mb: attempt * 3000
     runtime: attempt * 30
   assemble_rates:
     mem_mb: attempt * 2000
