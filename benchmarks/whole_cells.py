@@ -31,6 +31,7 @@ from mesocrowd.core.threads import one_thread
 
 CELLS = Path(__file__).resolve().parent / "cells"
 ACCURACY = {"enzyme": 0.01, "yeast": 0.03}  # asked of every total, at every output
+TRACE = 1e-4  # of a total's greatest value: below it, the truth's own steps are too long
 CROP = (slice(80, 176),) * 3  # the middle of the UroCell mask
 SIDES = {
     "ours": ["by_mesocrowd.py"],
@@ -99,7 +100,8 @@ def worst_error(record, truth):
     """The largest relative error of a total after the start, and where it is."""
     times, errors = np.array(record["times"][1:]), []
     for pool, means in truth["means"].items():
-        found = record["means"][pool][1:] / CubicSpline(truth["times"], means)(times) - 1
+        true = CubicSpline(truth["times"], means)(times)
+        found = (record["means"][pool][1:] - true) / true.clip(TRACE * max(means))
         errors += [(error, f"{pool} at {t:g} s") for error, t in zip(found, times, strict=True)]
     return max(errors, key=lambda pair: abs(pair[0]))
 
