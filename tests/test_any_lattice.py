@@ -36,6 +36,15 @@ def test_the_lattice_of_the_pixels_is_the_resolved_model(shape):
     assert total(result, "b") == pytest.approx(truth[:, labels == 2].sum(axis=1), rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_beside_a_held_wall_the_voxels_follow_the_pixels_along_the_other_axis():
+    case = whole_cases.draw("morphogen", 2, 304)
+    result = run_model(whole_models.model_of(case, "pixel"))
+    assert set(result.maps["x"] % 1) == {0} and set(result.maps["y"] % 1) == {0.5}
+    assert total(result, "all", column="volume") == pytest.approx((case.labels > 0).sum())
+    assert total(result, "watched")[1:] == pytest.approx(whole_cases.truth(case), rel=0.01)
+
+
 def test_there_is_no_pixel_without_an_image():
     model = {"geometry": {"box": [0, 1, 0, 1], "h": "pixel"}, "species": {"A": {"radius": 0}}}
     with pytest.raises(InputError, match="no image, and so no pixel"):

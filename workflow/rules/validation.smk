@@ -97,17 +97,17 @@ rule plot_validation_barriers:
         "../../scripts/figures/validation_barriers.py"
 
 
-# Kinds, dimension and seeds. The method was tuned on seeds below 300.
+# Kinds, dimension and seeds. The method was tuned on seeds below 400.
 WHOLE_KINDS = (
     "bleach arrival gradient uptake front condensate membrane neck morphogen".split()
 )
 WHOLE_CASES = [
-    (WHOLE_KINDS, 2, range(300, 306)),
-    (WHOLE_KINDS, 3, range(300, 302)),
-    (["bleach_in_cell", "condensate_in_cell"], 3, range(300, 303)),
+    (WHOLE_KINDS, 2, range(400, 406)),
+    (WHOLE_KINDS, 3, range(400, 402)),
+    (["bleach_in_cell", "condensate_in_cell"], 3, range(400, 403)),
 ]
 if config["preview"]:
-    WHOLE_CASES = [(WHOLE_KINDS[:2], 2, [300])]
+    WHOLE_CASES = [(WHOLE_KINDS[:2], 2, [400])]
 
 
 rule compare_whole_model:

@@ -34,13 +34,18 @@ def fitted(
     if image is None:
         raise InputError("geometry.h: there is no image, and so no pixel. Give a number.")
     h = float(image.spacing.min())
-    if not (passable.all() and np.allclose(image.spacing, h, 1e-9, 0)):
+    # A wall that does more than reflect has nodes on it, so along its axis voxels halve the pixels.
+    aligned = passable.reshape(-1, 2).all(axis=1)
+    cubic = np.allclose(image.spacing, h, 1e-9, 0)
+    if not (cubic and aligned.any() and is_whole(box.size[~aligned], h).all()):
         return _with_whole_voxels(geometry | {"h": h}, box, passable[::2], True)
-    corners = image.extent[0] + h * np.rint((np.array([box.low, box.high]) - image.extent[0]) / h)
+    walls = np.array([box.low, box.high])
+    within = np.where(aligned, image.extent[0] + h * np.rint((walls - image.extent[0]) / h), walls)
     note = "h: the voxels are the image's pixels"
-    return _grown(
-        geometry, h, corners + np.array([[-h], [h]]) / 2, corners.T.ravel().tolist(), note
-    )
+    if not aligned.all():
+        note += ", but shifted by half of one towards the walls that do not reflect"
+    corners = within + aligned * np.array([[-h], [h]]) / 2
+    return _grown(geometry, h, corners, within.T.ravel().tolist(), note)
 
 
 def is_whole(sides: np.ndarray, h: float) -> np.ndarray:

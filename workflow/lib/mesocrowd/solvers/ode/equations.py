@@ -66,7 +66,7 @@ class Equations:
                 f"The law of '{name}' is infinite or undefined in some voxel at time {start:.6g}, "
                 "as when it divides by a species that is absent. Correct the law."
             )
-        absent = ~amounts.reshape(self.shape).any(axis=1)
+        absent = ~np.asarray(amounts.reshape(self.shape).any(axis=1))
         later = np.linspace(0, end - start, 8)[1:] if self._timed and absent.any() else ()
         slopes = itertools.chain([slope], (self.slope(time, amounts) for time in later))
         totals = np.nan_to_num(
