@@ -3,12 +3,15 @@ from mesocrowd.core.threads import one_thread
 one_thread()
 
 import os  # noqa: E402
+import signal  # noqa: E402
 
 import pytest  # noqa: E402
 
 from mesocrowd.cli.main import main  # noqa: E402
 
 os.environ["MESOCROWD_CACHE"] = "off"
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -55,10 +55,13 @@ def steady(species, reactions, initial, **keys):
     return run_model(spec | {"times": "steady"}).totals.set_index("species")["amount"]
 
 
-@pytest.mark.parametrize("slow", [1e-2, 1e-7])
-def test_a_slow_reaction_among_fast_ones_is_waited_for(slow):
+@pytest.mark.parametrize(("slow", "tolerance"), [(1e-2, 1e-8), (1e-5, 1e-8), (1e-7, 1e-6)])
+def test_a_slow_reaction_among_fast_ones_is_waited_for(slow, tolerance):
+    """Rounding is amplified by the ratio of the rates, and so bounds the tolerance."""
     reactions = [("A -> B", 1e3), ("B -> A", 1e3), ("B -> C", slow), ("C -> B", 2 * slow)]
-    found = steady("ABC", reactions, [{"species": "A", "count": 50, "at": [0, 0]}])
+    found = steady(
+        "ABC", reactions, [{"species": "A", "count": 50, "at": [0, 0]}], tolerance=tolerance
+    )
     assert found.tolist() == pytest.approx([20, 20, 10], rel=1e-5)
 
 
