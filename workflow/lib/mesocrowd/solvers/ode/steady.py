@@ -59,6 +59,6 @@ def _settled(equations: Equations, start: np.ndarray, slack: float) -> np.ndarra
         earlier = state
     raise SolveError(
         "The model reaches no steady state: its amounts grow without bound, oscillate, or take "
-        f"over {MAX_STEPS} steps to settle. Give a list of times, and look at the time course. If its "
-        "rates span over eight decades, rounding keeps the steps short: write tolerance: 1e-6."
+        f"over {MAX_STEPS} steps to settle. Give a list of times, and look at the time course. If "
+        "its rates span over eight decades, rounding keeps the steps short: write tolerance: 1e-6."
     )
