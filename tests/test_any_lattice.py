@@ -183,6 +183,7 @@ def test_a_graded_run_resumes_and_is_prepared_with_the_same_result(tmp_path, mon
 
 
 @SLOW
+@pytest.mark.lengthy
 def test_a_bleach_in_a_3d_cell_takes_far_fewer_cells_than_the_pixels():
     case = whole_cases.draw("bleach_in_cell", 3, seed=0)
     result = run_model(whole_models.model_of(case, "auto"))

@@ -139,6 +139,7 @@ def test_the_table_gives_the_rate_that_the_run_has(tmp_path):
 
 
 @SLOW
+@pytest.mark.lengthy
 def test_a_two_scale_cell_matches_one_with_every_crowder_resolved():
     assert differences(2, 64, 256, 8).abs().max(axis=None) < 0.05
 

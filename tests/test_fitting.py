@@ -249,6 +249,7 @@ def test_binding_that_may_be_fast_leaves_the_diffusivity_open(cell):
 
 
 @SLOW
+@pytest.mark.lengthy
 def test_the_general_solver_gives_the_intervals_that_the_shortcut_does(cell):
     labels, curve = cell
     laws = [{"equation": "Free <-> Bound", "law": "k_on * Free", "reverse_law": "k_off * Bound"}]
@@ -259,6 +260,7 @@ def test_the_general_solver_gives_the_intervals_that_the_shortcut_does(cell):
 
 
 @SLOW
+@pytest.mark.lengthy
 def test_the_noise_of_a_few_frames_before_the_bleach_is_in_the_intervals():
     events, observable = [{"time": 0, "scale": "A", "by": 0.8}], {"relative": True}
     model = decay(observable, events=events, parameters={"k": 0.12})

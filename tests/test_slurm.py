@@ -64,8 +64,9 @@ def test_tables_equal_the_local_runs_and_a_cancelled_job_is_retried(tmp_path):
     assert jobs[1]["TimeLimit"] > jobs[0]["TimeLimit"]
 
 
+@pytest.mark.lengthy
 def test_a_cells_tiles_trajectories_and_sweep_points_are_jobs_of_their_own(tmp_path):
-    labels = np.ones((16, 160), np.uint8)
+    labels = np.ones((16, 240), np.uint8)  # two tiles
     labels[4:12, 50:90], labels[:5, 120:130] = 2, 0
     tifffile.imwrite(tmp_path / "cell.tif", labels)
     model = {
