@@ -113,6 +113,7 @@ def test_the_worked_cells_are_drawn_and_audited(tmp_path):
     )
 
 
+@pytest.mark.lengthy
 def test_the_other_targets(tmp_path):
     results = preview("validation", "moving", "cytoplasm", cwd=tmp_path)
     table = read_table(results / "tables/validation/summary.parquet")
