@@ -89,3 +89,9 @@ def test_a_front_warns_where_two_coarse_lattices_agree_by_chance():
     coarse, auto = whole_models.compare("front", 2, 200, [16]).itertuples()
     assert coarse.error > 0.1 and coarse.warned
     assert auto.error < 0.03
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_auto_goes_on_where_both_small_and_merged_cells_are_too_coarse():
+    about = run_model(whole_models.model_of(whole_cases.draw("morphogen", 2, 403), "auto")).about
+    assert about["h"] == 1 or any("h: auto chose" in note for note in about["notes"])

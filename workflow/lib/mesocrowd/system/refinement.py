@@ -84,9 +84,10 @@ def refined(
         if estimate.worst <= tolerance:
             setup.notes.append(f"h: auto chose {_reached(setup, estimate)}")
             return setup, estimate, choice
-        halves = estimate.near > estimate.far and h > 1.001 * choice.pixel
+        at_pixels = h <= 1.001 * choice.pixel
+        halves = estimate.near > estimate.far and not at_pixels
         fineness = choice.fineness * (1 if halves else 2)
-        stuck = not halves and (estimate.near > tolerance or not setup.merging)
+        stuck = not halves and ((at_pixels and estimate.near > tolerance) or not setup.merging)
         if limit := "cut the pixels" if stuck else _limit(setup, fineness, halves):
             warning = (
                 f"h: auto stopped at {_reached(setup, estimate)}, "
