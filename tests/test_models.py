@@ -138,6 +138,7 @@ def test_sparse_fast_reactions_with_moving_partners():
     assert within_errors(amounts(run_model(spec | {"trajectories": 6000}), "C")[:, 0], expected)
 
 
+@pytest.mark.slow
 def test_species_on_two_sides_of_a_wall_never_meet(tmp_path):
     (tmp_path / "wall.csv").write_text("shape,x,y,length,width,angle\nrectangle,3.2,3,30,0.02,60\n")
     geometry = {
@@ -173,6 +174,7 @@ def ensemble(tmp_path):
 @pytest.mark.parametrize(
     ("tau", "times", "expected"), [(0.01, [2, 5], 4), (np.inf, [30, 60], 1.75)]
 )
+@pytest.mark.slow
 def test_the_two_limits_of_moving_crowders(tau, times, expected, ensemble):
     spec = model("A", geometry={"box": [-35, 35] * 2, "h": 1}, times=times, trajectories=2)
     spec["initial"] = [{"species": "A", "count": 30_000, "at": [0, 0]}]

@@ -109,6 +109,7 @@ def test_robin_crowders_absorb_as_their_perimeter_says():
 
 
 @pytest.mark.parametrize("case", cases("medium-2d"), ids=lambda case: case.layout)
+@pytest.mark.slow
 def test_reference_media(case):
     layout, box = reference("medium-2d", case.layout), [0, 10, 0, 10]
     for scheme, expected, tolerance in (

@@ -68,6 +68,7 @@ def test_alias_tables_hold_their_weights():
     assert found / slots.shape[1] == pytest.approx(expected / expected.sum(1)[:, None], abs=1e-14)
 
 
+@pytest.mark.slow
 def test_passage_times_follow_the_master_equation(walk):
     times, _ = passage_times(walk, 24, 20_000, np.random.default_rng(0))
     grid = np.linspace(0, times.max(), 3000)
@@ -110,6 +111,7 @@ def test_brownian_dynamics_converges_as_its_step_falls():
     assert errors[2] < 0.02
 
 
+@pytest.mark.slow
 def test_luck_has_no_mean_and_explains_most_of_the_scatter():
     layout = reference("local-2d", "discs-R0.1-phi0.1-r0.1.csv")
     walked = first_exits(layout, 1, 0.1, 50_000, np.random.default_rng(0), 0.2)

@@ -114,6 +114,7 @@ def test_nothing_passes_a_slanted_membrane():
 
 
 @pytest.mark.parametrize("scheme", ["exit-time", "conservative"])
+@pytest.mark.slow
 def test_a_spherical_cell_with_a_robin_outline(scheme):
     cell = one("sphere", x=0, y=0, z=0, radius=2.8)
     rates = compute_rates(

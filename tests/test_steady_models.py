@@ -78,6 +78,7 @@ def test_of_two_stable_states_it_is_the_one_that_the_start_leads_to(start, end):
 @pytest.mark.parametrize(
     "reactions", [[("0 -> A", 1)], [("A -> 2 A", 1), ("A + B -> 2 B", 1), ("B -> 0", 1)]]
 )
+@pytest.mark.slow
 def test_growth_and_oscillation_are_reported(reactions):
     with pytest.raises(MesocrowdError, match="reaches no steady state"):
         steady("AB", reactions, {"A": 50, "B": 20})
