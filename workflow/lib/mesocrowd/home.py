@@ -1,12 +1,23 @@
 """Where the workflow's files are: in the wheel beside the library, or in the checkout above it."""
 
+import hashlib
 import os
 import stat
 import tempfile
+from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent
 ROOT = PACKAGE / "flow" if (PACKAGE / "flow").is_dir() else PACKAGE.parents[2]
+
+
+@cache
+def source_digest() -> str:
+    """Of the package's own code, on which the cache's entries and checkpoints depend."""
+    digest = hashlib.sha256()
+    for path in sorted(PACKAGE.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
 
 
 def spare_cache() -> Path | None:

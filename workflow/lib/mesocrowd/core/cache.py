@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mesocrowd.core.errors import InputError
-from mesocrowd.home import PACKAGE, private_folder, spare_cache
+from mesocrowd.home import private_folder, source_digest, spare_cache
 
 Kept = TypeVar("Kept")
 PLACE, BOUND = "MESOCROWD_CACHE", "MESOCROWD_CACHE_GB"  # environment variables
@@ -100,10 +100,7 @@ def _path(key: str) -> Path | None:
 def _code() -> bytes:
     """Other code may give other results, or fail to read these."""
     versions = [sys.version, *map(version, ("numpy", "scipy", "pandas", "pyarrow", "gmsh"))]
-    digest = hashlib.sha256(" ".join(versions).encode())
-    for path in sorted(PACKAGE.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.digest()
+    return " ".join([source_digest(), *versions]).encode()
 
 
 def _checksum(path: Path, data: bytes | memoryview) -> bytes:

@@ -86,7 +86,7 @@ _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_decimal)
 
 
 class _SchemaLoader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
-    """Reads the package's own files ten times as fast, without the guards."""
+    """Reads the package's own files by libyaml, without the guards."""
 
     yaml_implicit_resolvers = _Loader.yaml_implicit_resolvers
 

@@ -13,7 +13,7 @@ import numpy as np
 from mesocrowd.core.files import members, sha256
 from mesocrowd.geometry.layout import Layout
 from mesocrowd.geometry.voxels import VoxelMask
-from mesocrowd.home import PACKAGE
+from mesocrowd.home import source_digest
 from mesocrowd.model.description import files_of
 from mesocrowd.system.setup import Setup
 
@@ -39,10 +39,7 @@ def identity(model: Setup, tasks: object) -> str:
 def _code() -> str:
     """Ours, and the versions of those whose random numbers and rounding it has."""
     libraries = (sys.modules.get(name) for name in ("numpy", "scipy", "numba"))
-    digest = hashlib.sha256(str([getattr(a, "__version__", "") for a in libraries]).encode())
-    for path in sorted(PACKAGE.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
+    return " ".join([source_digest(), *(getattr(a, "__version__", "") for a in libraries)])
 
 
 def _solved(model: Setup) -> Iterator[np.ndarray]:
